@@ -94,6 +94,8 @@ class Driver:
     `close` waits for the call in progress and then calls `release`. No call runs after it.
     """
 
+    carrier_ghz: float | None = None  # behind a converter, where `open` is told another frequency
+
     def __init__(self, role: str, port: Port) -> None:
         self.role = role
         self.identity = ""
