@@ -15,7 +15,7 @@ from hornsounder.errors import InputError
 # How the equipment was set stays with a link that moves. All else belongs to its stop.
 _SETTINGS = (
     *("tx_attenuation_db", "tx_antenna", "tx_tilt_deg", "rx_tilt_deg", "heading_deg"),
-    *("levelling_deg", "moved_m", "tags"),
+    *("levelling_deg", "moved_m", "polarisation", "tags"),
 )
 
 

@@ -74,6 +74,12 @@ def add_setup_options(parser: argparse.ArgumentParser, *, need_distance: bool) -
         unit = name.rpartition("_")[2].upper()
         add(flag(name), type=finite, required=required, metavar=unit, help=meaning)
     add("--path", choices=("los", "blocked"), help="los: the antennas are in sight of each other")
+    add(
+        "--polarisation",
+        "--polarization",
+        metavar="VV|VH|HV|HH",
+        help="of the two antennas, transmitter first; a stop may have a link of each",
+    )
     for name, meaning in _TEXTS.items():
         add(flag(name), metavar="NAME", help=meaning)
     add("--tag", action="append", default=[], metavar="NAME=VALUE", help="repeatable")
@@ -81,7 +87,7 @@ def add_setup_options(parser: argparse.ArgumentParser, *, need_distance: bool) -
 
 def setup_fields(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of a Setup that were given."""
-    names = (*_NUMBERS, "path", *_TEXTS)
+    names = (*_NUMBERS, "path", "polarisation", *_TEXTS)
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     if (moved_m := getattr(args, "moved_m", None)) is not None:  # a scan has no such flag
         given["moved_m"] = moved_m

@@ -3,6 +3,7 @@
 # ruff: noqa: RUF009 - `quantity` returns a field
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import partial
@@ -23,6 +24,8 @@ GEOMETRY = (
     *("corner_distance_m", "corner_bearing_deg"),
 )
 STATED_PATH = ("path", "arrival_elevation_deg", "edge_height_m", "edge_distance_m")
+POLARISATIONS = ("VV", "VH", "HV", "HH")
+CROSSED = ("VH", "HV")
 _length = partial(quantity, float, "m", limits=(0.01, 100_000))
 _height = partial(quantity, float, "m", limits=(-1000, 10_000))
 _tilt = partial(quantity, float, "degree", limits=(-90, 90))
@@ -43,6 +46,9 @@ class Setup:
 
     `moved_m` says that the portable antenna is slid so far while the horn spins, evenly and on a
     slant, up and across the path. The link is then the local mean, not the gain at one spot.
+
+    `polarisation` is "VV", "VH", "HV" or "HH", with the transmitter's first. Links of one stop that
+    differ in it all stand, and fits keep them apart.
 
     Raises InputError for a value that is out of range, or for a geometry that cannot exist.
 
@@ -80,6 +86,7 @@ class Setup:
     moved_m: float = quantity(
         float, "m", "how far the portable antenna was slid meanwhile", default=0.0, limits=(0, 5)
     )
+    polarisation: str | None = quantity(str, "", "VV, VH, HV or HH, transmitter first, if stated")
     route: str | None = quantity(str, "", "name of the route")
     stop: str | None = quantity(str, "", "name of the stop")
     tags: dict[str, str] = quantity(dict, "", "the user's own labels, by name", factory=dict)
@@ -116,6 +123,11 @@ class Setup:
         usual: dict[str, Any] = {f.name: f.default for f in fields(self)} | {"tags": {}}
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value != usual[name])
         return f"Setup({', '.join(given)})"
+
+    @property
+    def crossed(self) -> bool:
+        """Whether one antenna is polarised vertically and the other horizontally."""
+        return self.polarisation in CROSSED
 
     @property
     def elevation_deg(self) -> float:
@@ -160,6 +172,12 @@ def past_corner(setup: Setup) -> bool:
     return setup.distance_m > (setup.corner_distance_m or math.inf) + AT_THE_CORNER_M
 
 
+def polarisation_in(text: str) -> str | None:
+    """Return the polarisation that a text such as "vh" or "V-H" names, if it names one."""
+    letters = re.sub(r"[\s_/\u2013-]", "", text).upper()
+    return letters if letters in POLARISATIONS else None
+
+
 def plain_value(name: str, value: Any) -> Any:
     """Return a field of a set-up as a capture stores it: a float, a text, or texts by name."""
     if value is None and name not in _NEVER_NONE:
@@ -168,6 +186,12 @@ def plain_value(name: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise InputError(f"tags must be a dictionary such as {{'day': '1'}}, not {value!r}.")
         return {_text("A tag's name", tag): _text(f"Tag {tag!r}", value[tag]) for tag in value}
+    if name == "polarisation":
+        if not (known := polarisation_in(_text(name, value))):
+            raise InputError(
+                f"polarisation must be VV, VH, HV or HH, transmitter first, not {value!r}."
+            )
+        return known
     if name not in QUANTITIES or QUANTITIES[name].type is str:
         return _text(name, value)
     if type(value) is not float and (not isinstance(value, Real) or isinstance(value, bool)):
