@@ -9,6 +9,7 @@ import numpy as np
 from hornsounder_sim.antennas import Horn, seen_from_platform, tilted_gain
 from hornsounder_sim.arrays import Complexes, Floats, Ints
 
+USUAL_GHZ = 28.0  # the carrier for which the scenes' laws and rates of fading are stated
 _STEPS_PER_DEG = 10
 _ROWS = 360 * _STEPS_PER_DEG + 2
 _CACHED_RAYS = 2000  # summed over the tilts whose tables are kept: 60 MB
@@ -31,13 +32,24 @@ class Ray:
 
 @dataclass(frozen=True)
 class Truth:
-    """What a perfect measurement would give, averaged over the rays' phases."""
+    """What a perfect measurement of a simulated link would give, averaged over the rays' phases.
 
-    path_gain_db: float  # the sum of the rays' powers
+    `path_gain_db` is the sum of the rays' powers between isotropic antennas, and
+    `rms_delay_spread_ns` the spread of their delays, with no threshold. `aoa_deg` is the bearing at
+    which the horn receives most, at its stated tilt; `azimuth_gain_db` and `k_factor_db` hold
+    there. The K-factor is None if nothing fades, or nothing is steady. `arrival_elevation_deg` is
+    that of the strongest ray.
+
+    Example:
+        >>> hs.simulated_truth("sim://?seed=3", hs.Setup(distance_m=50)).path_gain_db
+    """
+
+    path_gain_db: float
     aoa_deg: float
     azimuth_gain_db: float
-    k_factor_db: float | None  # None for no fading, or no steady part
-    arrival_elevation_deg: float = 0.0  # of the strongest ray
+    k_factor_db: float | None
+    arrival_elevation_deg: float = 0.0
+    rms_delay_spread_ns: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -81,7 +93,8 @@ class Field:
     Steady parts keep their phases, but for their Doppler shift, so those within one beam add as
     amplitudes. Each ray's fading part moves between independent draws `coherence_s` apart, at
     constant variance. With `moving_echoes`, every steady part but the strongest drifts in phase,
-    so that powers add. `eirp_mw` is one value, or one for each ray.
+    so that powers add. Both are Doppler effects, and so quicken with the carrier, from their
+    pace at 28 GHz. `eirp_mw` is one value, or one for each ray.
 
     `tilt_deg` starts as the mount's, at which `truth` holds, and may be changed at any time.
     `movement`, if set, gives a further factor of each ray against time.
@@ -97,6 +110,7 @@ class Field:
         *,
         moving_echoes: bool = False,
         coherence_s: float = 0.1,
+        freq_ghz: float = USUAL_GHZ,
     ) -> None:
         gain, azimuth_deg, elevation_deg, k_factor, phase_deg, doppler_hz = np.array(
             [
@@ -122,15 +136,16 @@ class Field:
         self.movement: Callable[[Floats], Complexes] | None = None
         received_mw = turn(mount.tilt_deg).fill(np.arange(_ROWS))
         fading_share = 1 / (1 + k_factor)
-        self.truth = _truth(gain, elevation_deg, received_mw[:-2], fading_share)
+        self.truth = _truth(rays, received_mw[:-2], fading_share)
         self._steady = np.sqrt(1 - fading_share) * np.exp(1j * np.radians(phase_deg))
         self._fading = np.sqrt(fading_share / 2)
         self._doppler_rad_per_s = 2 * np.pi * doppler_hz
-        self._drift_rad_per_s = 2 * np.pi * rng.uniform(3, 12, len(rays)) * moving_echoes
+        pace = freq_ghz / USUAL_GHZ
+        self._drift_rad_per_s = 2 * np.pi * rng.uniform(3, 12, len(rays)) * moving_echoes * pace
         self._drift_rad_per_s[np.argmax(gain * (1 - fading_share))] = 0
         self._turning = self._drift_rad_per_s.any() or doppler_hz.any()
         self._rng = rng
-        self._coherence_s = coherence_s
+        self._coherence_s = coherence_s / pace
         self._first_draw = -1000
         self._draws: Complexes = np.empty((0, len(rays)), complex)
 
@@ -168,7 +183,11 @@ class Field:
         return faded
 
 
-def _truth(gain: Floats, elevation_deg: Floats, received: Floats, fading_share: Floats) -> Truth:
+def _truth(rays: Sequence[Ray], received: Floats, fading_share: Floats) -> Truth:
+    gain, elevation_deg, delay_ns = np.array(
+        [(ray.gain, ray.elevation_deg, ray.delay_ns - rays[0].delay_ns) for ray in rays]
+    ).T
+    late_ns = delay_ns - np.average(delay_ns, weights=gain)
     spectrum = received.sum(axis=1)
     peak = int(np.argmax(spectrum))
     steady = float(np.max(received[peak] * (1 - fading_share)))
@@ -179,4 +198,5 @@ def _truth(gain: Floats, elevation_deg: Floats, received: Floats, fading_share: 
         azimuth_gain_db=float(10 * np.log10(spectrum[peak] / spectrum.mean())),
         k_factor_db=float(10 * np.log10(steady / rest)) if steady > 0 and rest > 0 else None,
         arrival_elevation_deg=float(elevation_deg[gain.argmax()]),
+        rms_delay_spread_ns=float(np.sqrt(np.average(late_ns**2, weights=gain))),
     )

@@ -2,7 +2,8 @@
 
 A scene with echoes finds each ray's angles and delay from its own buildings, which the seed lays
 out. The sum of the rays' powers follows a path-gain law with shadowing. The losses to clutter and
-the K-factors, which share that sum out, are our own choice and not measured ones.
+the K-factors, which share that sum out, are our own choice and not measured ones. The laws are
+for 28 GHz. At another carrier they change only as free space does.
 """
 
 import math
@@ -12,10 +13,10 @@ from typing import Protocol
 
 import numpy as np
 
-from hornsounder_sim.channel import Ray
+from hornsounder_sim.channel import USUAL_GHZ, Ray
 from hornsounder_sim.geometry import AHEAD, LIGHT_M_PER_NS, RIGHT, UP, Point, Way
 
-_FRIIS_1M_DB = 20 * math.log10(LIGHT_M_PER_NS / 28 / (4 * math.pi))
+_FRIIS_1M_DB = 20 * math.log10(LIGHT_M_PER_NS / USUAL_GHZ / (4 * math.pi))
 _TRIPOD_M = 1.5
 _LOWEST_M = 0.2
 _CLUTTER_SPREAD_DB = 3.0
@@ -34,6 +35,12 @@ class Place:
     rx_height_m: float = _TRIPOD_M
     heading_deg: float = 0.0  # the bearing of the rig's zero mark
     stop: str | None = None  # its name, by which a table of channels knows it
+    freq_ghz: float = USUAL_GHZ  # the transmitter's carrier
+
+    @property
+    def carrier_loss_db(self) -> float:
+        """How much more free space loses at this carrier than at 28 GHz."""
+        return 20 * math.log10(self.freq_ghz / USUAL_GHZ)
 
     @property
     def beyond_corner_m(self) -> float:
@@ -102,7 +109,7 @@ class OnePath:
 
 class FreeSpace:
     def rays(self, place: Place, rng: np.random.Generator) -> list[Ray]:
-        return [place.straight_ray(_friis_db(place.distance_m))]
+        return [place.straight_ray(_friis_db(place.distance_m) - place.carrier_loss_db)]
 
 
 @dataclass(frozen=True)
@@ -172,7 +179,7 @@ class Built:
         self._lay_out(np.random.default_rng([seed, 6]))
 
     def law_db(self, place: Place) -> float:
-        """The path gain before shadowing."""
+        """The path gain at 28 GHz, before shadowing."""
         raise NotImplementedError
 
     def _lay_out(self, rng: np.random.Generator) -> None:
@@ -194,6 +201,7 @@ class Built:
         clutter_db[bare] = 0
         gains = 10 ** (-clutter_db / 10) * [way.reflectance / way.length_m**2 for way in ways]
         total_db = self.law_db(place) + self._shadowing.at_db(place.distance_m)
+        total_db -= place.carrier_loss_db
         gains *= 10 ** (total_db / 10) / gains.sum()
         k_factors = [10 ** (rng.normal(k_factor_db, 3) / 10), *[_ECHO_K_FACTOR] * len(echoes)]
         k_factors[bare] = k_factors[:1] * self.bare_echoes

@@ -10,8 +10,8 @@ import numpy as np
 
 from hornsounder_sim.arrays import Complexes, Floats
 from hornsounder_sim.channel import Ray
+from hornsounder_sim.geometry import LIGHT_M_PER_NS
 
-WAVELENGTH_M = 0.299792458 / 28
 _SLANT_RAD = np.pi / 4
 _HARMONICS = np.pi * np.arange(1, 9)
 _UNEVENNESS = 0.11  # of the pace, for each harmonic: 13% RMS in all, and never a step back
@@ -27,13 +27,14 @@ class Slide:
         start_s: float,
         duration_s: float,
         rng: np.random.Generator,
+        freq_ghz: float,
     ) -> None:
         self._length_m, self._start_s, self._duration_s = length_m, start_s, duration_s
         self._lead = rng.uniform(-_UNEVENNESS, _UNEVENNESS, len(_HARMONICS)) / _HARMONICS
         up, right = np.radians([(ray.tx_elevation_deg, ray.tx_azimuth_deg) for ray in rays]).T
         along = np.cos(_SLANT_RAD) * np.cos(up) * np.sin(right) + np.sin(_SLANT_RAD) * np.sin(up)
         # Moving the way that a ray leaves shortens it, which advances its phase.
-        self._rad_per_m = 2 * np.pi / WAVELENGTH_M * along
+        self._rad_per_m = 2 * np.pi / (LIGHT_M_PER_NS / freq_ghz) * along
 
     def offset_m(self, time_s: Floats) -> Floats:
         """Return how far the antenna is from the middle, up the slant."""

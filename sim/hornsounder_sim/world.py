@@ -1,7 +1,7 @@
 """One physical world: transmitter, channel, horn, platform and receiver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Staging:
     rx_tilt_deg: float = 0.0
     transmitter_on: bool = True
     moved_m: float = 0.0  # how far the transmit antenna slides during each recording
+    cross_polar_db: float = 0.0  # what every ray loses because the two polarisations differ
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,16 @@ class World:
         raised_deg = place.bearing_deg if site.raised_toward_deg is None else site.raised_toward_deg
         mount = Mount(staging.rx_tilt_deg, site.platform_tilt_deg, raised_deg)
         self.staging = staging
-        self.rays = self.scene.rays(place, self.rng)
+        kept = 10 ** (-staging.cross_polar_db / 10)
+        self.rays = [replace(ray, gain=ray.gain * kept) for ray in self.scene.rays(place, self.rng)]
         self.source = self._field = Field(
-            self.rays, self.horn, self.eirp_mw(), self.rng, mount, moving_echoes=site.moving_echoes
+            self.rays,
+            self.horn,
+            self.eirp_mw(),
+            self.rng,
+            mount,
+            moving_echoes=site.moving_echoes,
+            freq_ghz=self.freq_ghz,
         )
         self.truth = self._field.truth
         self._interference = self.sliding = None
@@ -108,6 +116,10 @@ class World:
             ray = Ray(1.0, site.interferer_deg, doppler_hz=_INTERFERER_OFFSET_HZ)
             power_mw = 10 ** (site.interferer_dbm / 10)
             self._interference = Field([ray], self.horn, power_mw, self.rng, mount)
+
+    @property
+    def freq_ghz(self) -> float:
+        return self.staging.place.freq_ghz
 
     @property
     def tilt_deg(self) -> float:
@@ -123,7 +135,8 @@ class World:
     def slide(self, start_s: float, duration_s: float) -> None:
         """Have the operator slide the transmit antenna by the staged `moved_m`, from its start."""
         if moved_m := self.staging.moved_m:
-            self.sliding = Slide(self.rays, moved_m, start_s, duration_s, self._hand_rng)
+            hand = self._hand_rng
+            self.sliding = Slide(self.rays, moved_m, start_s, duration_s, hand, self.freq_ghz)
             self._field.movement = self.sliding.turned
 
     def waves(self, time_s: Floats) -> Complexes:

@@ -17,6 +17,7 @@ from hornsounder.rig.transport import Transport
 from hornsounder.simulation.statistical_scene import StatisticalScene
 from hornsounder_fw.transports.mqtt import MqttPort, valid_name
 from hornsounder_sim import antennas, scenes
+from hornsounder_sim.channel import USUAL_GHZ
 from hornsounder_sim.faults import Faults
 from hornsounder_sim.ports import MemoryPort
 from hornsounder_sim.rig import SimulatedRig
@@ -52,6 +53,20 @@ def add_world_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--rays", metavar="FILE", help="in place of a scene: a table of rays, one to a row")
     add("--channel", metavar="NAME", help="which channel of that table (default: the stop's)")
+    add(
+        "--freq-ghz",
+        type=between(0.1, 330),
+        default=USUAL_GHZ,
+        metavar="F",
+        help="the carrier (default 28)",
+    )
+    add(
+        "--xpd-db",
+        type=between(0, 60),
+        default=20.0,
+        metavar="X",
+        help="by which a VH or HV link is weaker (default 20)",
+    )
     add("--moving-echoes", action="store_true", help="turn the echoes' phases, so that powers add")
     add(
         "--noise-offset-db",
@@ -193,6 +208,7 @@ def _place(
         scenes.Place.rx_height_m if setup.rx_height_m is None else setup.rx_height_m,
         world.heading_deg,
         setup.stop,
+        options.freq_ghz,
     )
     world.stage(
         Staging(
@@ -203,6 +219,7 @@ def _place(
             setup.rx_tilt_deg,
             transmitter_on,
             really("moved_m"),
+            options.xpd_db * setup.crossed,
         )
     )
 

@@ -10,15 +10,15 @@ from hornsounder_sim.scenes import Place
 class StatisticalScene:
     """Each place has a channel of its own, which is the same whenever the place is visited."""
 
-    def __init__(self, scenario: str, seed: int, freq_ghz: float = 28.0) -> None:
-        self._model = scenario_model(scenario, freq_ghz)
-        self._seed = seed
+    def __init__(self, scenario: str, seed: int) -> None:
+        self._scenario, self._seed = scenario, seed
         self._in_sight = scenario.startswith("los")
 
     def rays(self, place: Place, rng: np.random.Generator) -> list[Ray]:
         where = [round(1000 * place.distance_m), round(1000 * (place.bearing_deg % 360))]
         own = np.random.default_rng([self._seed, 14, *where])
-        drawn = draw_channels(self._model, 1, own, max(place.distance_m, 1.0))
+        model = scenario_model(self._scenario, place.freq_ghz)
+        drawn = draw_channels(model, 1, own, max(place.distance_m, 1.0))
         azimuth_deg, tx_azimuth_deg = drawn.azimuth_deg, drawn.tx_azimuth_deg
         if self._in_sight:  # the model's directions have no zero, so the first ray sets it
             azimuth_deg, tx_azimuth_deg = (a - a[0] for a in (azimuth_deg, tx_azimuth_deg))

@@ -8,6 +8,7 @@ import numpy as np
 
 from hornsounder_sim.antennas import ApertureHorn, seen_from_platform, tilted_gain
 from hornsounder_sim.arrays import Complexes, Floats
+from hornsounder_sim.channel import USUAL_GHZ
 from hornsounder_sim.world import World
 
 TX_CABLE_DB, RX_CABLE_DB = 1.0, 2.0  # as their labels say
@@ -38,13 +39,18 @@ class Site:
     """`tx` is None for the world's own transmit antenna, and an Aim for a second stepped horn.
 
     With `through`, the two cables are joined through the transmitter's attenuator.
+    With `if_ghz`, a converter brings the carrier to that frequency, with no gain and no inversion.
+    `freq_hz` and `tone_hz` are what the instruments see.
     """
 
-    freq_hz = 28e9
-
     def __init__(
-        self, world: World, faults: SiteFaults = SiteFaults(), speed: float | None = None
+        self,
+        world: World,
+        faults: SiteFaults = SiteFaults(),
+        speed: float | None = None,
+        if_ghz: float | None = None,
     ) -> None:
+        self.freq_hz, self._carrier_hz = 1e9 * (if_ghz or world.freq_ghz), 1e9 * world.freq_ghz
         self.world, self.faults, self.speed = world, faults, speed
         self.rng = np.random.default_rng([world.seed, 13])
         self.time_s = self.started_s = 0.0
@@ -52,8 +58,10 @@ class Site:
         self.tx: Aim | None = None
         self.through = False
         # The source's hidden errors of frequency borrow their size from other hidden errors.
-        self._offset_hz = faults.tone_offset_hz + 30e3 * world.errors.intercept_db
-        self._drift_hz_per_s = faults.tone_drift_hz_per_s + 10 * world.errors.noise_db
+        # They are a share of the carrier, which a converter does not lessen.
+        scale = world.freq_ghz / USUAL_GHZ
+        self._offset_hz = faults.tone_offset_hz + 30e3 * world.errors.intercept_db * scale
+        self._drift_hz_per_s = faults.tone_drift_hz_per_s + 10 * world.errors.noise_db * scale
         self._gains: tuple[object, Floats] = None, np.empty(0)
 
     @cached_property
@@ -96,6 +104,18 @@ class Site:
         waves = world.waves(np.array([self.time_s]))[0]
         delay_ns = np.array([ray.delay_ns for ray in world.rays])
         return amplitude * waves * np.sqrt(self._antenna_gains()), delay_ns
+
+    def swept(self, freq_hz: Floats) -> tuple[Complexes, Floats]:
+        """Return what `received` does, for a sweep: its phases are those at the sweep's middle.
+
+        A converter passes only the band round its output, which ends well short of the carrier.
+        """
+        amplitude, delay_ns = self.received()
+        if self.freq_hz == self._carrier_hz:
+            return amplitude, delay_ns
+        off_hz = float(freq_hz.mean()) - self.freq_hz
+        passed = abs(off_hz) < min(self.freq_hz, abs(self._carrier_hz - self.freq_hz) / 2)
+        return passed * amplitude * np.exp(-2e-9j * np.pi * off_hz * delay_ns), delay_ns
 
     def interference_mw(self) -> float:
         """Return the power of another transmitter at the receiver's port."""

@@ -75,7 +75,7 @@ class NetworkAnalyser(ScpiDevice):
     def _sweep(self, _: str) -> None:
         site, state = self._site, self.state
         freq_hz = np.linspace(state["start_hz"], state["stop_hz"], round(state["points"]))
-        amplitude, delay_ns = site.received()
+        amplitude, delay_ns = site.swept(freq_hz)
         gain = amplitude / 10 ** (site.tx_power_dbm / 20)
         noise = self._chain.noise(len(freq_hz), state["source_dbm"], state["band_hz"], site.rng)
         s21 = self._chain.s21(gain, delay_ns, freq_hz) + noise

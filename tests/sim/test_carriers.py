@@ -1,0 +1,72 @@
+"""Other carriers and crossed polarisations, against Friis's law and the stated ratio."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hornsounder.core.setup import Setup
+from hornsounder.simulation.rig import build_world, options_from_url, stage
+from support.rigs import sim_url
+
+STOP = Setup(distance_m=73, tx_height_m=1.7, rx_height_m=4.1, bearing_deg=50, heading_deg=211)
+SCENES = ("free-space", "street", "bare-street", "over-roofs", "indoor", "los-28-73", "nlos-73")
+
+
+def world_at(*setups, **options):
+    options = options_from_url(sim_url(**options))
+    world = build_world(options)
+    for setup in setups:
+        stage(world, options, setup)
+    return world
+
+
+def friis_db(distance_m, freq_ghz):
+    return 20 * math.log10(299_792_458 / (4 * math.pi * distance_m * freq_ghz * 1e9))
+
+
+def assert_only_weaker(rays, before, by_db):
+    assert [replace(ray, gain=1) for ray in rays] == [replace(ray, gain=1) for ray in before]
+    weaker = [one.gain / other.gain for one, other in zip(before, rays, strict=True)]
+    assert 10 * np.log10(weaker) == pytest.approx(by_db)
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(("polarisation", "loss_db"), [("VH", 13.7), ("HV", 13.7), ("HH", 0)])
+def test_a_stop_in_another_polarisation_has_the_same_rays(scene, polarisation, loss_db):
+    options = {"scene": scene, "seed": 5, "xpd_db": 13.7}
+    usual = world_at(STOP, **options)
+    elsewhere = replace(STOP, distance_m=140, polarisation="VV")
+    other = world_at(elsewhere, replace(STOP, polarisation=polarisation), **options)
+    assert_only_weaker(other.rays, usual.rays, loss_db)
+    assert other.truth.path_gain_db == pytest.approx(usual.truth.path_gain_db - loss_db)
+
+
+@pytest.mark.parametrize("freq_ghz", [0.1, 3.5, 330])
+def test_free_space_is_friis_at_any_carrier(freq_ghz):
+    world = world_at(STOP, scene="free-space", freq_ghz=freq_ghz)
+    assert world.truth.path_gain_db == pytest.approx(friis_db(73, freq_ghz))
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_a_scene_changes_with_the_carrier_as_free_space_does(scene):
+    usual, other = (world_at(STOP, scene=scene, seed=5, freq_ghz=f) for f in (28, 140))
+    assert_only_weaker(other.rays, usual.rays, 20 * math.log10(5))
+
+
+def test_a_slide_turns_phases_by_the_carriers_wavelength():
+    world = world_at(replace(STOP, moved_m=0.3), path_gain_db=-110, freq_ghz=60)
+    world.slide(0, 10)
+    time_s = np.linspace(0, 10, 2001)
+    turns = np.ptp(np.unwrap(np.angle(world.waves(time_s)[:, 0]))) / (2 * np.pi)
+    along_m = 0.3 * math.sqrt(0.5) * 2.4 / 73  # the slant, seen along the rising line
+    assert turns == pytest.approx(along_m * 60e9 / 299_792_458)
+
+
+def test_fading_quickens_with_the_carrier():
+    def change(freq_ghz):
+        world = world_at(STOP, path_gain_db=-110, k_factor_db=-20, freq_ghz=freq_ghz)
+        return np.abs(np.diff(world.waves(np.arange(0, 100, 0.002))[:, 0])).mean()
+
+    assert change(84) / change(28) == pytest.approx(3, rel=0.08)
