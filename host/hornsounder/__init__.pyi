@@ -6,8 +6,10 @@ from .core.coverage import Budget, StreetGrid
 from .core.fitting import Fit, Fits, difference
 from .core.link import Link
 from .core.link_table import LinkTable
+from .core.readings import IQ, Sweep
 from .core.setup import Setup
 from .equipment.calibrating import calibrate, verify_calibration
+from .equipment.driver_check import check_driver
 from .equipment.opening import check_bench, connect, open_bench, scan
 from .errors import DataError, InputError, RigError, SounderError
 from .formats.patterns import pattern
@@ -35,11 +37,12 @@ from .rig.doctor import doctor
 
 __version__: str
 __all__ = [
-    "Budget", "Calibration", "Campaign", "ChannelModel", "DataError", "Fit", "Fits", "InputError",
-    "Link", "LinkTable", "Profile", "RigError", "Setup", "SounderError", "StreetGrid", "acquire",
-    "calibrate", "check_bench", "compare", "connect", "coverage", "deploy", "difference", "doctor",
-    "estimate_channel_model", "export", "fit", "generate", "link_profiles", "load_calibration",
-    "merge", "omni", "open_bench", "pattern", "plot", "plot_heat_map", "plot_map", "plot_path_gain",
-    "plot_profile", "plot_spectrum", "predict", "profile", "read_links", "read_route", "reduce",
-    "scan", "street_grid", "verify_calibration", "write_report",
+    "IQ", "Budget", "Calibration", "Campaign", "ChannelModel", "DataError", "Fit", "Fits",
+    "InputError", "Link", "LinkTable", "Profile", "RigError", "Setup", "SounderError", "StreetGrid",
+    "Sweep", "acquire", "calibrate", "check_bench", "check_driver", "compare", "connect",
+    "coverage", "deploy", "difference", "doctor", "estimate_channel_model", "export", "fit",
+    "generate", "link_profiles", "load_calibration", "merge", "omni", "open_bench", "pattern",
+    "plot", "plot_heat_map", "plot_map", "plot_path_gain", "plot_profile", "plot_spectrum",
+    "predict", "profile", "read_links", "read_route", "reduce", "scan", "street_grid",
+    "verify_calibration", "write_report",
 ]  # fmt: skip

@@ -249,7 +249,6 @@ def test_the_example_is_valid_with_and_without_its_comments(sounder, tmp_path):
         ('"TCPIP0', '"manual" # ', "receiver cannot be 'manual'"),
         ('"TCPIP0', '"sim" # ', "--bench sim://"),
         ('"manual"', '"sim"', "rx positioner cannot be 'sim'"),
-        ('[station.rx.positioner]\nsettle_s = 0\nresource = "manual"', "", "nothing can step"),
     ],
 )
 def test_a_wrong_bench_file_names_its_key(sounder, tmp_path, bench, old, new, message):

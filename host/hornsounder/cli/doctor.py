@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--list", action="store_true", help="only list the attached boards")
     add("--bench", metavar="FILE|sim://", help="check a station's instruments in place of a rig")
-    add("--receiver", metavar="NAME", help="with --bench: analyser, vna or correlator")
+    add("--receiver", metavar="NAME", help="with --bench: its table, such as analyser or vna")
 
 
 def run(args: argparse.Namespace) -> Result:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+import sys
 import threading
 from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ def run_to_a_safe_end(work: Coroutine[Any, Any, T]) -> T:
 
     The first of them cancels the work. A second cannot cut short its end. Meanwhile standard
     error is written in the background, so that a paused terminal cannot hold up a recording.
+    What a lab's driver prints goes there too, and cannot spoil the result.
     """
 
     async def guarded() -> T:
@@ -36,7 +38,7 @@ def run_to_a_safe_end(work: Coroutine[Any, Any, T]) -> T:
             return await work
 
     try:
-        with stderr_in_background():
+        with stderr_in_background(), contextlib.redirect_stdout(sys.stderr):
             return asyncio.run(guarded())
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None

@@ -5,7 +5,6 @@ from typing import Any
 
 from hornsounder.equipment.opening import StepOptions
 from hornsounder.formats.arguments import between
-from hornsounder.instruments.receivers import RECEIVERS
 
 
 def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -18,7 +17,7 @@ def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False)
         help="the bench file that describes the station, or sim:// with the options of 'sounder "
         "sim' as a query",
     )
-    add("--receiver", choices=RECEIVERS, help="default: the first in the bench file")
+    add("--receiver", metavar="NAME", help="its table, such as analyser or vna; default: the first")
     add("--azimuth-step-deg", type=step, metavar="S", help="default: about half the beamwidth")
     add(
         "--elevations-deg",

@@ -11,6 +11,7 @@ from hornsounder.core.pattern import Cut
 from hornsounder.core.units import Floats, from_db, to_db
 from hornsounder.errors import InputError
 
+_LEAST_HORN_DBI = 8.0  # few omnis have as much
 _RING_POINTS = 80  # on each side of the boresight
 _JUST_UNDER_ONE = 1 - 1e-12  # so that rounding cannot take a sine past 1
 _CIRCLE_DEG = np.arange(-180, 180, 0.5)
@@ -46,6 +47,11 @@ class Antenna:
     @cached_property
     def elevation_width_deg(self) -> float | None:
         return _width_deg(self._planes[1])
+
+    @property
+    def has_beam(self) -> bool:
+        """Whether it is directional: by its stated beam, or by more gain than an omni has."""
+        return bool(self.azimuth_width_deg) or self.gain_dbi >= _LEAST_HORN_DBI
 
     @property
     def measured(self) -> tuple[bool, bool]:

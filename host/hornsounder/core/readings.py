@@ -85,7 +85,10 @@ def _median(values: Floats) -> float:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep:
-    """A complex ratio, such as S21, at each frequency."""
+    """A complex ratio, such as S21, at each of the instrument's evenly spaced frequencies.
+
+    Sweep(network.f, network.s[:, 1, 0])
+    """
 
     freq_hz: Floats
     response: Complexes
@@ -98,7 +101,10 @@ class Sweep:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class IQ:
-    """Complex samples at even times. I and Q may each have a constant offset."""
+    """Complex samples at even times. I and Q may each have a constant offset.
+
+    IQ(radio.read_samples(200_000), rate_hz=2e6)
+    """
 
     samples: Complexes
     rate_hz: float

@@ -27,7 +27,8 @@ def with_transmit_beam(link: Link, setup: Setup | None, above_free_space_db: flo
     weak = above_free_space_db is not None and above_free_space_db < -LIKE_SIGHT_DB
     in_sight = (setup and setup.path == "los") or (above_free_space_db is not None and not weak)
     all_round = scanned and link.figures.get("eod_deg") is not None
-    if link.path_gain_db is None or all_round or (in_sight and not blocked):
+    whole = all_round or "directional" in link.flags  # which claims no more than its beam
+    if link.path_gain_db is None or whole or (in_sight and not blocked):
         return link
     loss_db = _MOST_LOSS_DB
     if above_free_space_db is not None:

@@ -80,6 +80,7 @@ def planned_link(recorder: Recorder, setup: Setup) -> Link:
 def could_have_made(recorder: Recorder, link: Link) -> bool:
     """Return whether a link has the recorder's `kind` and `freq_ghz`, where it states them."""
     same_kind = link.kind == getattr(recorder, "kind", link.kind)
+    same_kind |= link.rig == getattr(recorder, "receiver", "")  # a lab's driver states no kind
     return same_kind and same_band(link.freq_ghz, getattr(recorder, "freq_ghz", None))
 
 

@@ -12,7 +12,8 @@ from hornsounder.instruments.base import Clock
 from hornsounder.instruments.bench_file import MANUAL, RECEIVER, RX, TURNTABLE, TX, Description
 from hornsounder.instruments.engineer import Engineer
 from hornsounder.instruments.mount import Mount
-from hornsounder.instruments.receivers import receiver_class
+from hornsounder.instruments.own_positioner import OwnPositioner
+from hornsounder.instruments.receivers import receiver_for
 from hornsounder.instruments.rotctld import Rotctld
 from hornsounder.instruments.sensor_receiver import power_sensor
 
@@ -99,7 +100,7 @@ class Instruments:
         table = self._stack.enter_context(self._connections.to(role, self._tables[role]))
         library, hid = self._described.visa_library, self._connections.hid
         if role == RECEIVER and (station := self._described.station):
-            return receiver_class(station.receiver.name)(table, library, self.clock)
+            return receiver_for(station, table, library, self.clock)
         by_hand, engineer = table.resource == MANUAL, self._engineer
         match table:
             case bench_file.Generator() if by_hand:
@@ -124,7 +125,9 @@ class Instruments:
         by_hand = bench_file.Port(resource=MANUAL)
         hand = manual.Positioner(by_hand, self._engineer, f"{name} antenna")
         driver: Any = hand
-        if table.resource == TURNTABLE and (port := self._described.turntable):
+        if table.driver:
+            driver = OwnPositioner(table, self.clock)
+        elif table.resource == TURNTABLE and (port := self._described.turntable):
             if table.zero_deg is None:
                 table = msgspec.structs.replace(table, zero_deg=port.zero_deg)
             if port.resource != MANUAL:

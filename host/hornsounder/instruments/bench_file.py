@@ -1,6 +1,6 @@
 """The schema of the bench file: the instruments, the chamber, the station, and their uncertainties.
 
-The keys of a scan's receiver are declared with its driver. loading.py reads a file.
+The keys of a scan's receiver are mostly declared with its driver. loading.py reads a file.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from hornsounder.core.sounders import CHIPS, THRESHOLD_DB, WINDOW, Correlator, window_name
 from hornsounder.errors import InputError
 from hornsounder_fw.settings import MAX_RATE_HZ
 
@@ -24,7 +25,8 @@ Level = Annotated[float, Meta(ge=-150, le=40)]
 UncertaintyDb = Annotated[float, Meta(ge=0, le=5)]
 Metres = Annotated[float, Meta(ge=0.3, le=10_000)]
 Azimuth = Annotated[float, Meta(ge=-720, le=720)]
-Elevation = Annotated[float, Meta(ge=-90, le=90)]
+Elevation = Annotated[float, Meta(ge=-180, le=180)]
+Seconds = Annotated[float, Meta(gt=0, le=3600)]
 Decibels = Annotated[float, Meta(ge=0, le=100)]
 Width = Annotated[float, Meta(ge=0.5, le=180)]
 
@@ -145,22 +147,28 @@ class Uncertainty(_Table, frozen=True, kw_only=True):
 
 
 class Positioner(_Table, frozen=True, kw_only=True):
-    """Limits and `zero_deg` are in the positioner's own angles."""
+    """Limits and zeros are in the positioner's own angles."""
 
-    resource: Name  # rotctld://HOST:PORT, turntable or manual
+    resource: str = ""  # rotctld://HOST:PORT, turntable or manual
+    driver: Any = None  # in place of a resource: a name, which loading turns into a DriverClass
     azimuth_limits_deg: tuple[Azimuth, Azimuth] | None = None
     elevation_limits_deg: tuple[Elevation, Elevation] | None = None  # None: it does not tilt
     zero_deg: Azimuth | None = None
     anticlockwise: bool = False  # its angle rises as it turns anticlockwise, seen from above
+    elevation_zero_deg: Elevation | None = None  # where the antenna is level
+    elevation_reversed: bool = False  # its angle rises as the antenna tilts down
     tolerance_deg: Annotated[float, Meta(ge=0.01, le=5)] = 0.5
     settle_s: Annotated[float, Meta(ge=0, le=60)] = 0.5
-    timeout_s: Annotated[float, Meta(gt=0, le=600)] = 5.0  # for a reply, or for any movement
+    timeout_s: Seconds = 5.0  # for a reply, or for any movement; with a driver, for a whole move
 
     def __post_init__(self) -> None:
         address = ROTCTLD.fullmatch(self.resource)
-        valid = address and int(address[3] or 0) < 65536
+        valid = self.driver or (address and int(address[3] or 0) < 65536)
         if not valid and self.resource not in (TURNTABLE, MANUAL, SIMULATED):
-            raise ValueError('resource must be "rotctld://HOST:PORT", "turntable" or "manual"')
+            raise ValueError(
+                'resource must be "rotctld://HOST:PORT", "turntable" or "manual", unless a '
+                "driver is named"
+            )
         for limits in (self.azimuth_limits_deg, self.elevation_limits_deg):
             if limits and limits[0] >= limits[1]:
                 raise ValueError("limits must be the lower angle and then the higher")
@@ -178,11 +186,47 @@ class End(_Table, frozen=True, kw_only=True):
     positioner: Positioner | None = None
 
 
+class CorrelatorKeys(_Table, frozen=True, kw_only=True):
+    chip_rate_mcps: float
+    slide_factor: float
+    chips: int = CHIPS
+    gain_db: Annotated[float, Meta(ge=-100, le=200)]  # from the port to the volts in 50 ohms
+
+    def __post_init__(self) -> None:
+        Correlator(self.chip_rate_mcps, self.slide_factor, self.chips)
+
+
+class ReceiverKeys(_Table, frozen=True, kw_only=True):
+    """What a receiver's table may say to us. A driver with a `Table` has only `if_ghz` of it."""
+
+    if_ghz: Annotated[float, Meta(ge=0, le=330)] | None = None  # behind a converter
+    timeout_s: Seconds = 60.0  # for each call
+    # Of powers:
+    noise_dbm: Annotated[float, Meta(ge=-250, le=40)] | None = None  # the mean that each includes
+    min_dbm: Annotated[float, Meta(ge=-250, le=40)] | None = None
+    max_dbm: Level | None = None
+    # Of a tone in I/Q samples:
+    full_scale_dbm: Annotated[float, Meta(ge=-250, le=100)] | None = None  # at an amplitude of 1
+    rbw_hz: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    # Of sweeps, and of a correlator's I/Q samples:
+    correlator: CorrelatorKeys | None = None
+    window: str = WINDOW
+    threshold_db: Annotated[float, Meta(ge=1, le=200)] = THRESHOLD_DB
+    shared_time: bool | None = None  # all readings have one zero of delay. None: only sweeps do
+
+    def __post_init__(self) -> None:
+        msgspec.structs.force_setattr(self, "window", window_name(self.window))
+        if self.min_dbm is not None and self.max_dbm is not None and self.min_dbm >= self.max_dbm:
+            raise ValueError("min_dbm must be below max_dbm")
+
+
 class ChosenReceiver(_Table, frozen=True, kw_only=True):
-    """One of the tables such as [station.analyser]. Its driver's `Table` gives its keys."""
+    """[station.receiver], or a table named for its driver, such as [station.analyser]."""
 
     name: str
-    table: Any
+    driver: Any  # a DriverClass
+    table: Any  # the driver's `Table`, or else the same as `keys`
+    keys: ReceiverKeys
 
 
 class StationTable(_Table, frozen=True, kw_only=True):
@@ -208,7 +252,7 @@ class StationTable(_Table, frozen=True, kw_only=True):
 
 class Description(_Table, frozen=True, kw_only=True):
     version: Annotated[int, Meta(ge=1)] = VERSION
-    freq_ghz: Annotated[float, Meta(ge=1, le=330)] = 28.0
+    freq_ghz: Annotated[float, Meta(ge=0.1, le=330)] = 28.0
     visa_library: Literal["@py", "@ivi"] = "@py"
     short: bool = False  # the procedure for a bench with no automation
     generator: Generator | None = None
@@ -236,10 +280,11 @@ class Description(_Table, frozen=True, kw_only=True):
         if self.transmitter.power_dbm - min(self.transmitter.attenuators_db) > most_dbm - 1:
             raise ValueError("the transmitter would overload the sensor through its least pad")
         ends = (self.station.rx, self.station.tx) if self.station else ()
-        resources = [end.positioner.resource for end in ends if end.positioner]
+        positioners = [end.positioner for end in ends if end.positioner]
+        resources = [one.driver or one.resource for one in positioners]
         if TURNTABLE in resources and self.turntable is None:
             raise ValueError("a positioner is the turntable, but there is no [turntable] table")
-        if len(set(resources)) < len(resources) and resources[0] not in (MANUAL, SIMULATED):
+        if resources[1:] and resources[0] == resources[1] not in (MANUAL, SIMULATED):
             raise ValueError("both ends have one positioner; give each its own resource")
 
     @property

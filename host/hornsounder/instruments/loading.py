@@ -10,11 +10,13 @@ from msgspec.structs import replace
 from hornsounder.errors import InputError
 from hornsounder.formats.storage import refuse_newer
 from hornsounder.formats.toml_files import read_toml
-from hornsounder.instruments.bench_file import VERSION, Cuts, Description, End
-from hornsounder.instruments.receivers import RECEIVERS, receiver_class
+from hornsounder.instruments import bench_file
+from hornsounder.instruments.bench_file import RECEIVER, VERSION, Cuts, Description, End
+from hornsounder.instruments.drivers import DRIVERS, GUIDE, DriverClass, find_driver
 
 T = TypeVar("T")
 _HELP = "docs/chamber.md lists a calibration's keys, and 'sounder scan --example' a station's."
+_MOVE_S = 300.0  # allowed for a whole move by a lab's driver
 
 
 def load_description(
@@ -23,15 +25,17 @@ def load_description(
     """Read a bench file. The files that it names are found from its own folder.
 
     Only `scanning` checks [station], and there only the receiver that is used: `receiver`, or else
-    the first. So a table that is still being written stops nothing else.
+    the first. So a table that is still being written stops nothing else. Only `scanning` runs
+    the files of the drivers that it names.
     """
     path = Path(path)
     fields = read_toml(path, "bench file")
     if isinstance(version := fields.get("version"), int):
         refuse_newer(path, version, VERSION)
-    _refuse_key(path, fields, "unchecked_station")
+    if "unchecked_station" in fields:  # which is ours to fill in
+        raise InputError(f"{path}: Object contains unknown field `unchecked_station`. {_HELP}")
     if scanning:
-        fields["station"] = _with_one_receiver(path, fields, receiver)
+        fields["station"] = _with_drivers(path, fields, receiver)
     else:
         fields["unchecked_station"] = fields.pop("station", None)
     return _with_paths_from(path.parent, _convert(path, fields, Description))
@@ -40,30 +44,75 @@ def load_description(
 def chosen_receiver(name: str | None, present: list[str], source: str | Path) -> str:
     """Return the receiver that was asked for, or else the first that the station has."""
     if not present:
-        raise InputError(f"{source} has no receiver, such as [station.analyser]. {_HELP}")
+        raise InputError(
+            f"{source} has no receiver, such as [station.analyser] or [station.receiver]. {_HELP}"
+        )
     if name is not None and name not in present:
         raise InputError(f"{source} has no receiver {name!r}. Choose from {', '.join(present)}.")
     return name or present[0]
 
 
-def _with_one_receiver(path: Path, fields: dict[str, Any], name: str | None) -> dict[str, Any]:
-    """Return [station] without the other receivers. A calibration's [sensor] is the last choice."""
+def receiver_table(
+    path: Path, where: str, driver: DriverClass, keys: dict[str, Any]
+) -> bench_file.ChosenReceiver:
+    """Share a receiver's keys out between its driver and us."""
+    schema = bench_file.ReceiverKeys
+    if driver.table:
+        ours = {key: keys[key] for key in keys if key == "if_ghz"}
+        declared = getattr(driver.table, "__annotations__", ())
+        own = {key: keys[key] for key in keys if key not in ours or key in declared}
+        table: Any = _convert(path, own, driver.table, where)
+        known = _convert(path, ours, schema, where)
+    else:
+        driver = driver.given(keys, schema.__struct_fields__, f"{path}: [{where}]")
+        table = known = _convert(path, _only(keys, schema), schema, where)
+    return bench_file.ChosenReceiver(name=driver.name, driver=driver, table=table, keys=known)
+
+
+def positioner_table(
+    path: Path, where: str, driver: DriverClass, keys: dict[str, Any]
+) -> bench_file.Positioner:
+    """Share a positioner's keys out between its driver and us."""
+    schema = bench_file.Positioner
+    if not driver.table:
+        ours = set(schema.__struct_fields__) - {"resource"}
+        driver = driver.given(keys, ours, f"{path}: [{where}]")
+        keys = {"timeout_s": _MOVE_S} | {key: keys[key] for key in keys if key in ours}
+    return _convert(path, keys | {"driver": driver}, schema, where)
+
+
+def _with_drivers(path: Path, fields: dict[str, Any], name: str | None) -> dict[str, Any]:
+    """Return [station] with one receiver, and its drivers. A calibration's [sensor] comes last."""
     if not isinstance(station := fields.get("station"), dict):
         raise InputError(f"{path} has no [station] table. {_HELP}")
-    tables = {key: (f"station.{key}", station.pop(key)) for key in [*station] if key in RECEIVERS}
+    receivers = {RECEIVER, *DRIVERS.keys() - bench_file.StationTable.__struct_fields__}
+    tables = {key: (f"station.{key}", station.pop(key)) for key in [*station] if key in receivers}
     if "sensor" in fields:
         tables.setdefault("sensor", ("sensor", fields["sensor"]))
     name = chosen_receiver(name, list(tables), path)
-    _refuse_key(path, station, "receiver")
     where, keys = tables[name]
-    table: Any = _convert(path, keys, receiver_class(name).Table, where)
-    return {"receiver": {"name": name, "table": table}} | station
+    keys = _convert(path, keys, dict[str, Any], where)
+    driver = _driver(path, where, keys.pop("driver", None) if name == RECEIVER else name, "read")
+    station[RECEIVER] = receiver_table(path, where, driver, keys)
+    for end in ("rx", "tx"):
+        match station.get(end):
+            case {"positioner": {"driver": _} as keys}:
+                where = f"station.{end}.positioner"
+                driver = _driver(path, where, keys.pop("driver"), "move_to")
+                station[end]["positioner"] = positioner_table(path, where, driver, keys)
+    return station
 
 
-def _refuse_key(path: Path, fields: dict[str, Any], key: str) -> None:
-    """Refuse a key of the schema that is ours to fill in."""
-    if key in fields:
-        raise InputError(f"{path}: Object contains unknown field `{key}`. {_HELP}")
+def _driver(path: Path, where: str, name: object, method: str) -> DriverClass:
+    if not isinstance(name, str):
+        raise InputError(
+            f'{path}: [{where}] needs a line such as driver = "mylab:Meter". See {GUIDE}.'
+        )
+    return find_driver(name, method, path.parent)
+
+
+def _only(keys: dict[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:
+    return {key: keys[key] for key in keys if key in schema.__struct_fields__}
 
 
 def _convert(path: Path, fields: Any, schema: type[T], where: str = "") -> T:

@@ -25,27 +25,30 @@ class Mount:
         clock: Clock,
     ) -> None:
         self._name, self._table, self._clock = name, table, clock
-        self._driver, self._hand = driver, hand
+        self.driver, self._hand = driver, hand
         self._way = -1 if table.anticlockwise else 1
         self._zero_deg = table.zero_deg or 0.0
         self.identity = ""
         self.azimuth_limits_deg: Limits = table.azimuth_limits_deg or (0.0, 360.0)
-        self.elevation_limits_deg = table.elevation_limits_deg
+        self._up = -1 if table.elevation_reversed else 1
+        self._level_deg = table.elevation_zero_deg or 0.0
+        self.elevation_limits_deg = self._above_level(table.elevation_limits_deg)
         self.turns_itself, self.tilts_itself = driver is not hand, driver.tilts
         self.by_hand = driver is hand or bool(table.elevation_limits_deg and not driver.tilts)
 
     async def open(self, freq_ghz: float) -> None:
-        driver = self._driver
+        driver = self.driver
         await driver.open(freq_ghz)
         self.identity, own = driver.identity, driver.azimuth_limits_deg
         stated = self._table.azimuth_limits_deg or own or self.azimuth_limits_deg
         self.azimuth_limits_deg = self._within(stated, own)
-        if tilts := self.elevation_limits_deg:
-            self.elevation_limits_deg = self._within(tilts, driver.elevation_limits_deg)
+        if tilts := self._table.elevation_limits_deg:
+            tilts = self._within(tilts, driver.elevation_limits_deg)
+            self.elevation_limits_deg = self._above_level(tilts)
 
     def close(self) -> None:
         """Stop any move that is under way."""
-        self._driver.close()
+        self.driver.close()
 
     def azimuths_deg(self, step_deg: float) -> tuple[float, ...]:
         """Return the multiples of a step that the limits allow, in the order to take them."""
@@ -81,9 +84,14 @@ class Mount:
     async def point(self, azimuth_deg: float, elevation_deg: float | None) -> Direction:
         """Move, wait until the antenna is still, and return the angles reached."""
         self.check(azimuth_deg, elevation_deg)
-        driver, own_deg = self._driver, self._own_deg(azimuth_deg) or 0.0
+        driver, own_deg = self.driver, self._own_deg(azimuth_deg) or 0.0
         if driver.tilts:
-            own_deg, elevation_deg = await driver.move_to(own_deg, elevation_deg)
+            tilt_deg = self._table.elevation_zero_deg  # with none stated, it stays as it was found
+            if elevation_deg is not None:
+                tilt_deg = self._level_deg + self._up * elevation_deg
+            own_deg, tilt_deg = await driver.move_to(own_deg, tilt_deg)
+            if elevation_deg is not None and tilt_deg is not None:
+                elevation_deg = round(self._up * (tilt_deg - self._level_deg), 6) + 0.0
         else:
             await self._hand.tilt_to(elevation_deg)
             own_deg, _ = await driver.move_to(own_deg)
@@ -98,6 +106,18 @@ class Mount:
         past_deg = self._zero_deg + self._way * azimuth_deg - first_deg
         own_deg = round(first_deg + round(past_deg, 6) % 360, 6)
         return own_deg if own_deg <= high_deg + _SLACK_DEG else None
+
+    def _above_level(self, own: Limits | None) -> Limits | None:
+        """Return the positioner's limits as elevations."""
+        if own is None:
+            return None
+        low_deg, high_deg = sorted(self._up * (angle - self._level_deg) + 0.0 for angle in own)
+        if low_deg >= 90 or high_deg <= -90:
+            raise InputError(
+                f"The {self._name} positioner's limits lie over 90° from level. Give its own "
+                "angle when the antenna is level as elevation_zero_deg."
+            )
+        return max(low_deg, -90.0), min(high_deg, 90.0)
 
     def _within(self, stated: Limits, own: Limits | None) -> Limits:
         low_deg, high_deg = (

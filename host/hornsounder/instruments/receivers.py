@@ -1,47 +1,76 @@
-"""What a stepped scan needs of its receiver, and the receivers that there are."""
+"""What a stepped scan needs of its receiver, and how a driver's class becomes one."""
 
-import pkgutil
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from hornsounder.core import readings
-from hornsounder.errors import InputError
-from hornsounder.instruments.analyser import Analyser
-from hornsounder.instruments.base import Clock, Instrument
-from hornsounder.instruments.oscilloscope import Oscilloscope
-from hornsounder.instruments.sensor_receiver import SensorReceiver
-from hornsounder.instruments.vna import Vna
+from hornsounder.instruments import bench_file
+from hornsounder.instruments.base import Clock, Driver, Instrument
+from hornsounder.instruments.drivers import DRIVERS, DriverClass, find_driver
+from hornsounder.instruments.hosting import named_failures
+from hornsounder.instruments.own_receiver import OwnReceiver
 
-Reading = readings.Packed  # what a receiver written for release 0.2.0 returns
+# The names by which a receiver was added to release 0.2.0.
+RECEIVERS, Reading = DRIVERS, readings.Packed
 
 
 class Receiver(Instrument, Protocol):
-    """`open` saves the instrument's state and sets it up; `close` puts the state back."""
+    """A receiver that keeps its own time limits, and describes its own readings.
 
-    kind: ClassVar[str]  # of the link that it records
-    Table: ClassVar[type]  # the msgspec Struct of its table in the bench file
+    A driver's class may be one, if it declares its keys as `Table`, a msgspec Struct, and is made
+    as `Class(table, visa_library, clock)`. `open` saves the instrument's state and sets it up, and
+    `close` puts the state back.
+    """
+
+    kind: str  # of the link that it records
     settings: dict[str, Any]  # after `open`: how it is set, as plain JSON for the capture
-
-    def __init__(self, table: Any, library: str, clock: Clock) -> None: ...
 
     async def read(self) -> readings.Reading:
         """Take a fresh reading. The antennas are still, and stay so until this returns."""
 
 
-# By the name of its table in the bench file. A program may add its own, also as "module:Class".
-RECEIVERS: dict[str, type[Receiver] | str] = {
-    "analyser": Analyser,
-    "sensor": SensorReceiver,
-    "vna": Vna,
-    "correlator": Oscilloscope,
-}
+class StationReceiver(Receiver, Protocol):
+    driver: DriverClass
 
 
-def receiver_class(name: str) -> type[Receiver]:
-    """Return the driver of one of the RECEIVERS."""
-    driver = RECEIVERS[name]
-    try:
-        return pkgutil.resolve_name(driver) if isinstance(driver, str) else driver
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"The receiver {name!r} does not load from {driver!r}: {error}. Check it in RECEIVERS."
-        ) from error
+def receiver_for(
+    station: bench_file.StationTable, table: Any, library: str, clock: Clock
+) -> StationReceiver:
+    """Return a station's receiver, not yet opened. Its `open` is told the carrier."""
+    chosen = station.receiver
+    if chosen.driver.table is None:
+        return OwnReceiver(chosen, station.tx_power_dbm)
+    with named_failures(chosen.driver, "__init__"):
+        return _Declared(
+            chosen.driver, chosen.driver.cls(table, library, clock), chosen.keys.if_ghz
+        )
+
+
+def receiver_class(name: str) -> Any:
+    """Return the class of one of the RECEIVERS."""
+    return find_driver(name, "read").cls
+
+
+class _Declared:
+    """Puts a driver that is a `Receiver` itself behind its converter, and names its failures."""
+
+    def __init__(self, driver: DriverClass, inner: Receiver, if_ghz: float | None) -> None:
+        self.driver, self._inner, self._if_ghz = driver, inner, if_ghz
+        self.kind, self.identity, self.settings = inner.kind, "", dict[str, Any]()
+
+    async def open(self, freq_ghz: float) -> None:
+        inner, if_ghz = self._inner, self._if_ghz
+        if if_ghz is not None and isinstance(inner, Driver):
+            inner.carrier_ghz = freq_ghz
+        with named_failures(self.driver, "open"):
+            await inner.open(freq_ghz if if_ghz is None else if_ghz)
+            self.identity, self.settings = inner.identity, inner.settings
+        if if_ghz is not None:
+            self.settings["if_ghz"] = if_ghz
+
+    async def read(self) -> readings.Reading:
+        with named_failures(self.driver, "read"):
+            return await self._inner.read()
+
+    def close(self) -> None:
+        with named_failures(self.driver, "close"):
+            self._inner.close()

@@ -20,11 +20,6 @@ class Station:
         self.described, self.table = described, described.station
         self.freq_ghz, self.receiver = described.freq_ghz, self.table.receiver.name
         self.engineer = engineer or Nobody()
-        if not self.table.ports.keys() & {RX, TX}:
-            raise InputError(
-                "The bench file has no [station.rx.positioner], so nothing can step. "
-                "'sounder scan --example' prints a bench file with every key."
-            )
         self.rx, self.tx = _antenna("rx", self.table.rx), _antenna("tx", self.table.tx)
 
     def stage(self, setup: Setup, reference: str | None = None) -> None:

@@ -23,7 +23,7 @@ _TAKE_REFERENCE = "Measure the chain with 'sounder scan --reference' before the 
 # description may have changed, so the reference says nothing any more.
 _STATED = (
     *("freq_ghz", "receiver", "tx_power_dbm", "chain_gain_db"),
-    *("rx.gain_dbi", "tx.gain_dbi", "gain_db", "corrected"),
+    *("rx.gain_dbi", "tx.gain_dbi", "gain_db", "corrected", "if_ghz", "full_scale_dbm"),
 )
 # Settings that change the noise or the time taken, but no level.
 _HARMLESS = (
@@ -36,6 +36,7 @@ _CABLES_TWICE = (
     " If release 0.2.0 recorded it with an amplifier in the bench file, the cables were taken out "
     "twice, and the gain is too high by the lesser of their loss and the amplifier's gain."
 )
+_NO_SCALE = " It gives no full_scale_dbm, so a tone of amplitude 1 is taken to be 0 dBm."
 _SIDE_LOBES_DB = 0.8  # that they add to a real horn's sum, on each axis
 
 
@@ -113,6 +114,8 @@ def chain_of(inputs: Inputs, scan: Scan) -> Chain:
         notes = (_CORRECTED,) if scan.settings.get("corrected") else ()
         if notes and budget.chain_gain_db:
             reason += _CABLES_TWICE
+        if not scan.settings.get("absolute", True):
+            reason += _NO_SCALE
         total_db = math.hypot(budget.uncertainty_db, budget.antennas_uncertainty_db, pad_db)
         found = (finding("uncalibrated", reason, _TAKE_REFERENCE),)
         return Chain(0.0, total_db, scan.rx, scan.tx, found, notes)

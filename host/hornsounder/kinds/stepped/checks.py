@@ -3,22 +3,33 @@
 import math
 
 from hornsounder.errors import SounderError
+from hornsounder.instruments.bench_file import RECEIVER
 from hornsounder.instruments.mount import Mount
-from hornsounder.instruments.receivers import Receiver
+from hornsounder.instruments.own_positioner import OwnPositioner
+from hornsounder.instruments.own_receiver import OwnReceiver
+from hornsounder.instruments.receivers import StationReceiver
 from hornsounder.instruments.station import Station
-from hornsounder.kinds.stepped.packing import take_reading
-from hornsounder.rig.checks import Check
+from hornsounder.kinds.stepped.taking import take_reading
+from hornsounder.rig.checks import Check, State
 
 _NUDGE_DEG = 5.0
 _CLEAR_DB = 10.0
+_READINGS = 3
 
 
 async def examine(station: Station, *, move: bool = True) -> list[Check]:
+    """Check the antennas, and then the instruments."""
+    return [_antennas(station), *await examine_instruments(station, move=move)]
+
+
+async def examine_instruments(station: Station, *, move: bool) -> list[Check]:
     """Open each instrument, take a reading, and with `move` turn each positioner a little."""
-    checks = [_antennas(station)]
+    checks: list[Check] = []
+    own: dict[str, str] = {}  # the name of each of a lab's drivers that passed, by role
     with station.instruments() as instruments:
-        for role, part in {role: instruments[role] for role in station.table.ports}.items():
-            name = role if isinstance(part, Mount) else station.receiver
+        parts = {role: instruments[role] for role in station.table.ports}
+        for role, part in parts.items():
+            name = label = station.receiver if role == RECEIVER else role
             try:
                 await instruments.open([role])
                 if isinstance(part, Mount):
@@ -29,9 +40,44 @@ async def examine(station: Station, *, move: bool = True) -> list[Check]:
                     checks.append(Check(name, "pass", part.identity))
                     name = "signal"
                     checks.append(await _signal(part))
+                if advice := await _advice(part.driver if isinstance(part, Mount) else part):
+                    checks.append(Check(f"{label} driver", *advice))
+                    own[role] = f"{label} reopens"
             except SounderError as error:
-                checks.append(Check(name, "fail", " ".join(str(error).split())))
+                checks.append(_failed(name, error))
+        for role, name in own.items():  # each scan makes its own instance
+            try:
+                parts[role].close()
+                await parts[role].open(station.freq_ghz)
+                checks.append(Check(name, "pass", "closed, and was made again"))
+            except SounderError as error:
+                checks.append(_failed(name, error, "Let close() free all that it has opened."))
     return checks
+
+
+def _failed(name: str, error: SounderError, remedy: str | None = None) -> Check:
+    return Check(name, "fail", " ".join(str(error).split()), remedy)
+
+
+async def _advice(part: object) -> tuple[State, str, str | None] | None:
+    """Return what a lab's driver lacks for a safe scan. Ours need no such check."""
+    if isinstance(part, OwnPositioner):
+        gains = {"stop": "a fault or Ctrl-C can end a move", "position": "a jam is noticed"}
+        if lacks := [name for name in gains if not part.hosted.has(name)]:
+            remedy = " ".join(f"Add {name}(), so that {gains[name]}." for name in lacks)
+            return "warn", f"has no {' and no '.join(f'{name}()' for name in lacks)}", remedy
+        return "pass", "has stop() and position()", None
+    if not isinstance(part, OwnReceiver):
+        return None
+    readings = [await take_reading(part) for _ in range(_READINGS)]
+    first = readings[0]
+    if first.power_dbm is not None and readings.count(first) == _READINGS:
+        remedy = "Unless it rounds them, it may be giving an old one. Start a new one in read()."
+        return "warn", f"gave the same reading {_READINGS} times", remedy
+    if not (first.raw or first.noise_dbm is not None or "floor_dbm" in part.settings):
+        remedy = "Switch the transmitter off, and enter what it then reads as noise_dbm."
+        return "warn", "its noise is not stated, so noise may pass for a signal", remedy
+    return "pass", f"gives new readings for {part.kind} links", None
 
 
 def _antennas(station: Station) -> Check:
@@ -50,7 +96,7 @@ def _antennas(station: Station) -> Check:
     return Check("antennas", "pass", "; ".join(found))
 
 
-async def _signal(receiver: Receiver) -> Check:
+async def _signal(receiver: StationReceiver) -> Check:
     reading = await take_reading(receiver)
     if reading.overloaded:
         return Check("signal", "fail", "the receiver is overloaded", "Add attenuation.")

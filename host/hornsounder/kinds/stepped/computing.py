@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hornsounder.campaign.kinds import Array, Inputs
+from hornsounder.campaign.plausibility import without_flags
 from hornsounder.core import elevation
 from hornsounder.core.link import Link
 from hornsounder.core.local_mean import Resolved, standing_echo_uncertainty_db
@@ -19,9 +20,13 @@ from hornsounder.kinds.stepped.faults import drift_of, faults_of
 from hornsounder.kinds.stepped.levels import Levels, LevelsOf
 from hornsounder.kinds.stepped.maths import Antenna, Pointings, pointing_gains, reduce_pointings
 from hornsounder.kinds.stepped.quantities import FIGURES
-from hornsounder.kinds.stepped.record import Scan, read_scan
+from hornsounder.kinds.stepped.record import Scan, scan_of
 
 _NOISE_UNCERTAINTY = 0.03  # relative, of noise that was measured beside every reading
+_NO_NOISE = (
+    "The receiver's noise is not known, so a weak reading may be noise. Give noise_dbm in its "
+    "table, as read with the transmitter off."
+)
 _WHOLE = (
     "The file holds damaged bytes, but also every pointing that the scan calls for, so these "
     "figures stand without a backup."
@@ -30,7 +35,7 @@ _WHOLE = (
 
 def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = None) -> Link:
     """Return the link of a scan, whose levels that function works out."""
-    scan, setup = read_scan(inputs.capture), inputs.setup
+    scan, setup = scan_of(inputs), inputs.setup
     check_still(setup)
     if not (main := scan.main).any():
         reason = "The scan holds no pointing."
@@ -40,7 +45,8 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
     scan = replace(scan, rx=chain.rx, tx=chain.tx)
     pointings, options = reduction_inputs(scan, levels, setup, chain.error_db)
     tilts_deg = pointings.elevation_deg
-    level = tilts_deg is not None and not scan.steps("elevation_deg")
+    # A fixed horn's gain is of the way that it looks, wherever the wave comes from.
+    level = not (scan.steps("elevation_deg") or (scan.fixed and scan.rx.has_beam))
     tilted = replace(setup, rx_tilt_deg=float(tilts_deg[0])) if tilts_deg is not None else setup
     used = elevation.arrival(tilted, scan.rx) if level and scan.rx.elevation_width_deg else None
     link = reduce_pointings(
@@ -55,6 +61,10 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
         known = elevation.figures(tilted, scan.rx, used)
         known["pointing_uncertainty_db"] += link.pointing_uncertainty_db or 0.0
         link = replace(link, **known).with_findings(*elevation_findings(tilted, scan.rx))
+    if scan.fixed:
+        link = _of_fixed_antennas(link, scan)
+    if all(visit.reading.error_db is None for visit in scan.visits):
+        link = replace(link, standard_error_db=None)
     link = with_local_mean(link, pointings, scan.rx, setup, scan.freq_ghz, resolved)
     drift_db, drift_findings = drift_of(scan, levels)
     fading_db = link.fading_uncertainty_db
@@ -70,6 +80,16 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
         figures=link.figures | levels.figures | chain.figures | {"drift_db": drift_db},
         notes=link.notes + chain.notes + (_WHOLE,) * (scan.damaged and scan.complete),
     ).with_findings(*levels.findings, *chain.findings, *drift_findings, *faults_of(scan, levels))
+
+
+def _of_fixed_antennas(link: Link, scan: Scan) -> Link:
+    """One pointing is all that was asked for, so it is no scan that missed directions."""
+    notes = (_NO_NOISE,) * (link.noise_floor_db is None)
+    link = replace(without_flags(link, "azimuth-edge"), notes=notes)
+    if not (scan.rx.has_beam or scan.tx.has_beam):
+        return link
+    reason = "The antennas are fixed, so this is the directional path gain of the way they point."
+    return link.with_findings(finding("directional", reason))
 
 
 def with_local_mean(
@@ -104,7 +124,7 @@ def elevation_findings(setup: Setup, rx: Antenna) -> list[Finding]:
 
 def pointing_arrays(inputs: Inputs, levels_of: LevelsOf) -> dict[str, Array]:
     """Return the angles and the directional path gain of each distinct pointing."""
-    scan = read_scan(inputs.capture)
+    scan = scan_of(inputs)
     if not scan.main.any():
         return {}
     chain = chain_of(inputs, scan)

@@ -13,6 +13,7 @@ from hornsounder.kinds.stepped.record import Scan, Visit
 
 _DRIFT_DB, _LOST_DB = 0.5, 10.0
 _DROPOUT_DB_PER_WIDTH, _DROPOUT_DB = 50.0, 25.0  # no beam falls this steeply into the noise
+_FEW, _SAME_DB = 4, 0.01  # no beam reads so alike in that many directions
 _AFTER_DAMAGE = (
     "Restore the file from a backup, or run the same command again at that stop. If this is the "
     "last recording and under a day old, only what is missing is taken again."
@@ -51,6 +52,9 @@ def faults_of(scan: Scan, levels: Levels) -> Iterator[Finding]:
         cause = "Damage has left the scan with" if scan.closed else "The scan stopped after"
         reason = f"{cause} {scan.main.sum()} pointings, so paths may be missing."
         yield finding("scan-incomplete", reason, *[_AFTER_DAMAGE] * scan.closed)
+    detected_dbm = levels.power_dbm[scan.main & (levels.signal_mw > 2 * levels.least_mw)]
+    if len(detected_dbm) == scan.main.sum() >= _FEW and np.ptp(detected_dbm) < _SAME_DB:
+        yield finding("unchanging", f"Every pointing read {detected_dbm[0]:.2f} dBm.")
     if silence := dropout_of(scan, levels):
         yield finding("dropout", silence)
 

@@ -70,7 +70,6 @@ _PATHS: dict[str, Literal["los", "blocked"]] = {
     "nlos": "blocked",
 }
 _FAR_M = 100.0
-_LEAST_HORN_DBI = 8.0  # few omnis have as much
 _MARKER_DB = 20  # no beam falls this far from several readings of exactly 0 dBm
 _LEAST_POINTINGS = 3  # for the rows at one distance to be taken for a scan
 
@@ -269,7 +268,7 @@ def _allowed_for(link: Link, pointings: Pointings, rx: Antenna, tx: Antenna) -> 
     if link.figures["eoa_deg"] is None and rx.elevation_width_deg and not link.censored:
         link = _at_one_elevation(link, setup, rx)
     link = with_local_mean(link, pointings, rx, setup, link.freq_ghz if link.setup else None)
-    if tx.azimuth_width_deg or tx.gain_dbi >= _LEAST_HORN_DBI:
+    if tx.has_beam:
         link = with_transmit_beam(link, setup, excess_db(link))
     return link
 

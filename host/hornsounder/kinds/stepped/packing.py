@@ -1,19 +1,14 @@
 """Typed readings to and from the form in a capture, which docs/capture-format.md specifies."""
 
-import asyncio
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hornsounder.campaign.kinds import Kind, kind_named
+from hornsounder.campaign.kinds import Kind
 from hornsounder.core.readings import IQ, Packed, Power, Reading, Sweep, Trace
 from hornsounder.core.units import to_db
-from hornsounder.errors import InputError
-
-if TYPE_CHECKING:
-    from hornsounder.instruments.receivers import Receiver
 
 Settings = Mapping[str, Any]
 _TYPE = "reading_type"
@@ -25,22 +20,6 @@ class ScanKind(Kind):
 
     reading_types: tuple[type, ...]
     packer: Callable[[Reading, Settings], Packed] = lambda reading, _: pack(reading)
-
-
-async def take_reading(receiver: "Receiver") -> Packed:
-    """Read the receiver, and return the reading as the receiver's kind stores it."""
-    reading, kind = await receiver.read(), kind_named(receiver.kind)
-    if isinstance(reading, Packed):
-        return reading
-    if not isinstance(kind, ScanKind):
-        return pack(reading)
-    if not isinstance(reading, kind.reading_types):
-        usable = " or ".join(one.__name__ for one in kind.reading_types)
-        raise InputError(
-            f"{type(receiver).__name__}.read returned {type(reading).__name__}, but a {kind.name} "
-            f"link needs {usable}. Return one of those, or change the driver's kind."
-        )
-    return await asyncio.to_thread(kind.packer, reading, receiver.settings)
 
 
 def pack(reading: Reading) -> Packed:

@@ -42,7 +42,7 @@ def plan_for(steps: Steps, station: Station, instruments: Instruments, setup: Se
     """Return the pointings that a station takes for these steps, with its defaults filled in."""
     rx, tx = station.rx, station.tx
     tx_step_deg = steps.tx_azimuth_step_deg
-    if instruments[RX] is None and tx.azimuth_width_deg:
+    if instruments[TX] and not instruments[RX] and tx.azimuth_width_deg:
         tx_step_deg = tx_step_deg or _half_width_deg(tx.azimuth_width_deg)
     step_deg = steps.azimuth_step_deg
     if instruments[RX] and rx.azimuth_width_deg:

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from hornsounder.campaign.capture import Capture, decode_json
+from hornsounder.campaign.kinds import Inputs
 from hornsounder.core.antenna import Antenna
 from hornsounder.core.pattern import Cut
 from hornsounder.core.readings import Packed, Power
@@ -70,12 +71,13 @@ class Scan:
     """The raw record of a stepped scan. `visits` are in the order taken, and still valid."""
 
     details: Details
-    freq_ghz: float
+    freq_ghz: float  # the carrier
     rx: Antenna
     tx: Antenna
     visits: list[Visit]
     closed: bool  # the recording ran to its end
     damaged: bool
+    tuned_ghz: float = math.nan  # where the receiver saw the carrier, as behind a converter
 
     @property
     def complete(self) -> bool:
@@ -116,6 +118,11 @@ class Scan:
         """Return whether the plan has several angles on one of the AXES."""
         return bool(self.details.plan[axis][2] > 1)
 
+    @property
+    def fixed(self) -> bool:
+        """Whether neither antenna has a positioner."""
+        return all(self.details.plan[axis][0] is None for axis in AXES)
+
     def __repr__(self) -> str:
         return f"<Scan: {len(self.visits)} readings by the {self.receiver}>"
 
@@ -148,7 +155,14 @@ def read_scan(capture: Capture) -> Scan:
             keep(visits, dataclasses.replace(visit, reading=reading))
     closed = capture.close is not None and capture.close.reason is None
     freq_ghz = capture.header.freq_ghz or math.nan
-    return Scan(details, freq_ghz, rx, tx, visits, closed, capture.damaged_bytes > 0)
+    tuned_ghz = details.settings.get("if_ghz", freq_ghz)
+    return Scan(details, freq_ghz, rx, tx, visits, closed, capture.damaged_bytes > 0, tuned_ghz)
+
+
+def scan_of(inputs: Inputs) -> Scan:
+    """Return the scan that a link is computed from, with any correction of its carrier."""
+    scan = read_scan(inputs.capture)
+    return dataclasses.replace(scan, freq_ghz=inputs.header.freq_ghz or scan.freq_ghz)
 
 
 def keep(visits: list[Visit], visit: Visit) -> None:

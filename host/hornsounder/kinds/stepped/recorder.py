@@ -9,8 +9,8 @@ from typing import Self
 
 import msgspec
 
-from hornsounder.campaign.capture import CaptureWriter, Receiver, read_capture
-from hornsounder.campaign.kinds import Progress
+from hornsounder.campaign.capture import CaptureWriter, Header, Receiver, read_capture
+from hornsounder.campaign.kinds import Progress, gives_links
 from hornsounder.campaign.store import Campaign
 from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup
@@ -20,16 +20,15 @@ from hornsounder.errors import DataError, InputError, RigError
 from hornsounder.instruments.bench import Instruments
 from hornsounder.instruments.bench_file import RECEIVER, RX, TX
 from hornsounder.instruments.mount import Mount
-from hornsounder.instruments.receivers import receiver_class
 from hornsounder.instruments.station import Station
 from hornsounder.kinds.stepped import record
 from hornsounder.kinds.stepped.computing import check_antenna, check_still, elevation_findings
 from hornsounder.kinds.stepped.maths.plan import AXES, Plan
-from hornsounder.kinds.stepped.packing import take_reading
 from hornsounder.kinds.stepped.planning import Angles, check_far_field, facing_aims, plan_for
 from hornsounder.kinds.stepped.planning import Steps as Steps
 from hornsounder.kinds.stepped.record import Budget, Details, Method, Scan, Visit
 from hornsounder.kinds.stepped.resuming import reads_differently, sample_to_check
+from hornsounder.kinds.stepped.taking import take_reading
 
 Report = Callable[[Progress], None]
 
@@ -45,8 +44,9 @@ class StationRecorder:
         self, station: Station, steps: Steps = _USUAL_STEPS, *, resume: bool = True
     ) -> None:
         self.station, self.steps, self.resume = station, steps, resume
-        self.kind = receiver_class(station.receiver).kind
-        self.freq_ghz = station.freq_ghz
+        driver = station.table.receiver.driver
+        self.kind = driver.cls.kind if driver.table else "stepped"  # until a reading shows it
+        self.receiver, self.freq_ghz = station.receiver, station.freq_ghz
 
     def __repr__(self) -> str:
         return f"<StationRecorder: {self.station.receiver} at {self.freq_ghz:g} GHz>"
@@ -63,7 +63,9 @@ class StationRecorder:
         """Return what a link with this set-up will be flagged for, or raise InputError."""
         setup, station = self._with_antenna(setup), self.station
         positioner = station.table.rx.positioner
-        if (positioner and positioner.elevation_limits_deg) or not station.rx.elevation_width_deg:
+        fixed = station.table.ports.keys().isdisjoint((RX, TX)) and station.rx.has_beam
+        tilts = positioner and positioner.elevation_limits_deg
+        if fixed or tilts or not station.rx.elevation_width_deg:
             return list(conflicts(setup))
         return elevation_findings(setup, station.rx)
 
@@ -73,12 +75,12 @@ class StationRecorder:
         with campaign.writing():
             async with self.station.opened() as instruments:
                 plan = plan_for(self.steps, self.station, instruments, setup)
-                details = _details(self.station, instruments, plan)
-                run = _Run(self.station, instruments, campaign, setup, details)
+                run = _Run(self.station, instruments, campaign, setup, plan)
                 with run.kept():
                     if self.resume:
-                        await run.resume(plan, report)
-                    await run.scan(plan, report)
+                        await run.resume(report)
+                    await run.scan(report)
+                self.kind = run.kind
             return campaign.link(run.link_id)
 
     async def record_reference(
@@ -97,8 +99,8 @@ class StationRecorder:
                     if method != "through"
                     else ((None,) * 4, [])
                 )
-                details = _details(station, instruments, Plan(tuple((a,) for a in aim)), method)
-                run = _Run(station, instruments, campaign, setup, details)
+                plan = Plan(tuple((a,) for a in aim))
+                run = _Run(station, instruments, campaign, setup, plan, method)
                 wanted = [(0, aim, False)] * _REFERENCE_READINGS
                 wanted += [(index, angles_deg, True) for index, angles_deg in checks]
                 if any(index for index, _ in checks):  # the signal must have lasted through a cut
@@ -134,17 +136,26 @@ class _Run:
         instruments: Instruments,
         campaign: Campaign,
         setup: Setup,
-        details: Details,
+        plan: Plan,
+        method: Method | None = None,
     ) -> None:
         self._station, self._instruments = station, instruments
-        self._campaign, self._setup, self._details = campaign, setup, details
-        self._kind = instruments[RECEIVER].kind + "-reference" * bool(details.method)
+        self._campaign, self._setup, self._plan, self._method = campaign, setup, plan, method
         self._antennas = record.antennas_record(station.rx, station.tx)
         self._zero_s = instruments.clock.now_s()
         self._writer: CaptureWriter | None = None
         self._visits: list[Visit] = []
         self._pointed: dict[Mount, tuple[Angles, Angles]] = {}  # what was asked, and reached
         self.link_id = 0
+
+    @property
+    def kind(self) -> str:
+        """Of the capture. With a lab's driver, this and the details wait for a first reading."""
+        return f"{self._instruments[RECEIVER].kind}{'-reference' * bool(self._method)}"
+
+    @property
+    def _details(self) -> Details:
+        return _details(self._station, self._instruments, self._plan, self._method)
 
     @contextlib.contextmanager
     def kept(self) -> Iterator[None]:
@@ -170,11 +181,16 @@ class _Run:
                 ) from None
             raise
 
-    async def resume(self, plan: Plan, report: Report) -> None:
+    async def resume(self, report: Report) -> None:
         """Carry on the campaign's last capture, if it is this scan and still reads the same."""
         if (found := self._unfinished()) is None:
             return
-        link_id, scan, age_s = found
+        (link_id, header, scan, age_s), plan = found, self._plan
+        if not self.kind:
+            await self.visit(0, plan.pointing(0))
+        details = msgspec.json.decode(msgspec.json.encode(self._details))
+        if (header.kind, header.details) != (self.kind, details):
+            return
         self._zero_s -= max([age_s, *(visit.time_s for visit in scan.visits[-1:])])
         sample, checks = sample_to_check(scan), list[Visit]()
         for done, before in enumerate(sample):
@@ -195,17 +211,17 @@ class _Run:
         for visit in checks:
             self.store(visit)
 
-    def _unfinished(self) -> tuple[int, Scan, float] | None:
-        """Return the last capture's id, scan and age, if it is this scan and is not complete."""
+    def _unfinished(self) -> tuple[int, Header, Scan, float] | None:
+        """Return the last capture's id, header, scan and age, if it may be this scan."""
         items = [item for item in self._campaign.catalogue().items.values() if item.path]
-        if not items or items[-1].facts.kind != self._kind:
+        if not items or not gives_links(items[-1].facts.kind):
             return None
         link_id, capture = items[-1].id, read_capture(items[-1].path or "")
         header, antennas = capture.header, capture.payloads(record.ANTENNAS)
         if header is None:
             return None
         age_s = (datetime.now(UTC) - datetime.fromisoformat(header.recorded_at)).total_seconds()
-        same = header.details == msgspec.json.decode(msgspec.json.encode(self._details))
+        same = header.details.get("receiver") == self._station.receiver and "plan" in header.details
         same &= header.freq_ghz == self._station.freq_ghz
         same &= not antennas or antennas[-1] == self._antennas
         if not same or age_s > 3600 * _RESUME_HOURS:
@@ -218,10 +234,10 @@ class _Run:
         if link.setup != self._setup or link.excluded:
             return None
         # Raw readings are views of the file, and Windows cannot add to a file that is mapped.
-        return link_id, replace(scan, visits=list(map(_without_raw, scan.visits))), age_s
+        return link_id, header, replace(scan, visits=list(map(_without_raw, scan.visits))), age_s
 
-    async def scan(self, plan: Plan, report: Report) -> None:
-        clock, taken = self._instruments.clock, 0
+    async def scan(self, report: Report) -> None:
+        plan, clock, taken = self._plan, self._instruments.clock, 0
         started_s = clock.now_s()
         while left := record.pointings_left(plan, self._visits):
             done = sum(not visit.check for visit in self._visits)
@@ -250,10 +266,10 @@ class _Run:
         if self._writer is None:
             identity = self._instruments[RECEIVER].identity
             self._writer = self._campaign.begin(
-                self._kind,
+                self.kind,
                 self._setup,
                 freq_ghz=self._station.freq_ghz,
-                receiver=Receiver(self._details.receiver, ",".join(identity.split(",")[:3])),
+                receiver=Receiver(self._station.receiver, ",".join(identity.split(",")[:3])),
                 details=msgspec.to_builtins(self._details),
             )
             self.link_id = self._writer.link_id
@@ -262,7 +278,7 @@ class _Run:
         self._writer.sync()
         if visit.reading.overloaded and not any(v.reading.overloaded for v in self._visits):
             self._station.engineer.tell(
-                f"The {self._details.receiver} is overloaded, so this recording will need redoing."
+                f"The {self._station.receiver} is overloaded, so this recording will need redoing."
             )
         record.keep(self._visits, _without_raw(visit))
 

@@ -15,7 +15,7 @@ from hornsounder.kinds.stepped.faults import dropout_of
 from hornsounder.kinds.stepped.levels import CLEAR_DB, Levels, LevelsOf
 from hornsounder.kinds.stepped.maths.cuts import symmetric_cut
 from hornsounder.kinds.stepped.maths.plan import AXES, beamwidths_deg
-from hornsounder.kinds.stepped.record import Scan, read_scan
+from hornsounder.kinds.stepped.record import Scan, read_scan, scan_of
 from hornsounder.kinds.stepped.summary import reference_summary
 
 _MOST_CHAIN_ERROR_DB = 6.0
@@ -31,7 +31,7 @@ def reference_kind(name: str, levels_of: LevelsOf) -> Kind:
     """Return the kind of the references that calibrate links of this kind."""
 
     def reduce(inputs: Inputs) -> Link:
-        scan = read_scan(inputs.capture)
+        scan = scan_of(inputs)
         if not scan.closed:
             return Link().with_findings(finding("bad-reference", "It was not finished."))
         if scan.main.sum() < 2 or len(_looks_aside(scan)) % 2:

@@ -21,7 +21,7 @@ from hornsounder.kinds.stepped.chain import chain_of, changes_since
 from hornsounder.kinds.stepped.levels import Levels
 from hornsounder.kinds.stepped.maths import path_weights
 from hornsounder.kinds.stepped.packing import unpack
-from hornsounder.kinds.stepped.record import Scan, Visit, read_scan
+from hornsounder.kinds.stepped.record import Scan, Visit, read_scan, scan_of
 from hornsounder.kinds.stepped.summary import summary as stepped_summary
 from hornsounder.kinds.wideband.maths import directional
 from hornsounder.kinds.wideband.maths.directional import POINTING_FIGURES, Pointing, ScanProfiles
@@ -61,7 +61,7 @@ def scan_profiles(inputs: Inputs) -> ScanProfiles | None:
 
 
 def _reduce(inputs: Inputs) -> _Reduced:
-    scan = read_scan(inputs.capture)
+    scan = scan_of(inputs)
     settings, through = scan.settings, _through(inputs, scan)
     every = _pointings(scan, through)
     levels = _levels(every)
@@ -142,13 +142,13 @@ def _resolved(pointings: list[Pointing]) -> Resolved | None:
 
 def _in_band(scan: Scan, visit: Visit) -> Reading:
     reading = unpack(visit.reading)
-    return centred_on(reading, scan.freq_ghz * 1e9) if isinstance(reading, Sweep) else reading
+    return centred_on(reading, scan.tuned_ghz * 1e9) if isinstance(reading, Sweep) else reading
 
 
 def _band_notes(scan: Scan) -> tuple[str, ...]:
     if not scan.visits or not isinstance(whole := unpack(scan.visits[0].reading), Sweep):
         return ()
-    if (part := centred_on(whole, scan.freq_ghz * 1e9)) is whole:
+    if len((part := centred_on(whole, scan.tuned_ghz * 1e9)).freq_hz) == len(whole.freq_hz):
         return ()
     swept, used = ("{:.4g} to {:.4g} GHz".format(*s.freq_hz[[0, -1]] / 1e9) for s in (whole, part))
     return (f"Of the sweep from {swept}, the part round the carrier was used: {used}.",)
