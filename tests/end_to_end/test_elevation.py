@@ -87,8 +87,13 @@ def test_a_second_tilt_finds_the_elevation(tmp_path, setup, height_m, edge_m, st
 
 @pytest.mark.parametrize(
     ("other", "world"),
-    [({"stop": "b"}, {}), ({"distance_m": 300}, {}), ({}, {"aoa_deg": 90})],
-    ids=["stop", "distance", "wave"],
+    [
+        ({"stop": "b"}, {}),
+        ({"distance_m": 300}, {}),
+        ({}, {"aoa_deg": 90}),
+        ({"polarisation": "HH"}, {}),
+    ],
+    ids=["stop", "distance", "wave", "polarisation"],
 )
 def test_recordings_of_different_things_are_not_paired(tmp_path, other, world):
     setup = mast(450, 45, stop="a")

@@ -1,7 +1,8 @@
-"""What the journal has changed about each capture: its set-up, its calibration, its exclusion."""
+"""What the journal has changed about each capture: its set-up, carrier, calibration, exclusion."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from hornsounder.campaign.journal import Entry
@@ -11,7 +12,9 @@ from hornsounder.errors import InputError
 
 KINDS = ("correction", "calibration", "exclusion")
 TAG = "tag:"  # before a tag's name, so that two copies can each add their own tags
-_NOT_SETUP = ("calibration", "excluded")
+CARRIER = "freq_ghz"
+_NOT_SETUP = (CARRIER, "calibration", "excluded")
+_CARRIERS_GHZ = 0.1, 330.0
 
 
 class Amendments:
@@ -60,6 +63,18 @@ def amendments_in(entries: Iterable[Entry]) -> defaultdict[str, Amendments]:
             for uid in entry.captures:
                 amendments[uid].take(entry)
     return amendments
+
+
+def carrier_values(freq_ghz: object) -> dict[str, float]:
+    """Return a corrected carrier as the journal holds it, or nothing for None."""
+    if freq_ghz is None:
+        return {}
+    low, high = _CARRIERS_GHZ
+    if isinstance(freq_ghz, bool) or not (
+        isinstance(freq_ghz, Real) and low <= float(freq_ghz) <= high
+    ):
+        raise InputError(f"freq_ghz must be from {low:g} to {high:g} GHz, not {freq_ghz!r}.")
+    return {CARRIER: float(freq_ghz)}
 
 
 def amended(setup: Setup, values: Mapping[str, Any]) -> Setup:

@@ -15,7 +15,7 @@ import numpy as np
 from hornsounder.calibration.apply import Applied
 from hornsounder.campaign import cache
 from hornsounder.campaign.acceptances import Acceptances
-from hornsounder.campaign.amendments import Amendments, amended, amendments_in
+from hornsounder.campaign.amendments import CARRIER, Amendments, amended, amendments_in
 from hornsounder.campaign.capture import Capture, Content, content_of, parse_capture, read_capture
 from hornsounder.campaign.catalogue import Catalogue, Item
 from hornsounder.campaign.journal import Entry
@@ -148,6 +148,18 @@ class Computation:
         reference = self._reference(item, False)[1]
         return self._inputs(capture, self._amendments(item).values, reference)
 
+    def served(self) -> dict[int, set[int]]:
+        """Return the ids of the links that each reference serves, by its own id."""
+        found: dict[int, set[int]] = {}
+        for item in self._listed():
+            if reference := self._reference(item, False)[1]:
+                found.setdefault(reference.id or 0, set()).add(item.id)
+        return found
+
+    def _freq_ghz(self, item: Item) -> float | None:
+        freq_ghz: float | None = self._amendments(item).values.get(CARRIER, item.facts.freq_ghz)
+        return freq_ghz
+
     def _amendments(self, item: Item) -> Amendments:
         return self.amendments.get(item.uid, _NONE)
 
@@ -220,7 +232,7 @@ class Computation:
             if not (
                 self._order[other.uid] < self._order[item.uid]
                 and other.facts.receiver == item.facts.receiver
-                and same_band(other.facts.freq_ghz, item.facts.freq_ghz)
+                and same_band(self._freq_ghz(other), self._freq_ghz(item))
             ) or self._amendments(other).values.get("excluded"):
                 continue
             if other.path and other.uid not in self._references:
@@ -250,6 +262,8 @@ class Computation:
             return read_capture(self.catalogue.items[reference.id or 0].path or "")
 
         setup = amended(header.setup, values)
+        if CARRIER in values:
+            header = msgspec.structs.replace(header, freq_ghz=values[CARRIER])
         return Inputs(capture, header, setup, calibration, reference, read_reference)
 
     def _compute(
@@ -265,7 +279,7 @@ class Computation:
             "recorded_at": header.recorded_at,
             "rig": header.receiver.name,
             "board": header.receiver.serial,
-            "freq_ghz": header.freq_ghz,
+            "freq_ghz": values.get(CARRIER, header.freq_ghz),
             "setup": header.setup,
             "calibration": values.get("calibration") or header.calibration,
         }

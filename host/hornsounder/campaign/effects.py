@@ -36,6 +36,9 @@ def _of_its_own(old: Link, link: Link) -> Iterator[str]:
     if old.setup and link.setup and old.setup != link.setup:
         changes = "; ".join(_changes(vars(old.setup), vars(link.setup)))
         yield f"{named(link)}: {changes or 'its set-up changes in the last decimals'}."
+    if old.freq_ghz != link.freq_ghz:
+        was, now = (value_text("freq_ghz", one.freq_ghz) for one in (old, link))
+        yield f"{named(link)}: frequency {was} becomes {now}."
     if (old.excluded is None) != (link.excluded is None):
         left = "is left out of fits" if gives_links(link.kind) else "is no longer used"
         yield f"{named(link)} {'is restored' if link.excluded is None else left}."

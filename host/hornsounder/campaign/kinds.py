@@ -30,7 +30,10 @@ Sections = Mapping[str, Callable[..., Any] | str]
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a link is computed from. `setup` and `calibration` follow the journal."""
+    """All that a link is computed from.
+
+    `setup`, `calibration` and `header.freq_ghz` follow the journal. `capture` is as recorded.
+    """
 
     capture: Capture
     header: Header

@@ -37,8 +37,8 @@ _SCATTERS_AT_A_CHANGE = 1.5  # there, only one size and sign of step is suspect
 def flag_jumps(links: list[Link]) -> list[Link]:
     """Return the links, which come in the order recorded, with "attenuator-jump" where it applies.
 
-    Only links with a route are judged, and only against links of the same kind and band. Flags
-    from an earlier call are judged afresh.
+    Only links with a route are judged, and only against links of the same kind, band and
+    polarisation. Flags from an earlier call are judged afresh.
     """
     links = [_unflagged(link) for link in links]
     routes = defaultdict(list)
@@ -46,8 +46,8 @@ def flag_jumps(links: list[Link]) -> list[Link]:
         measured = link.path_gain_db is not None and not link.censored and link.verdict != "redo"
         counts = not link.superseded and link.excluded is None
         if link.setup and link.setup.route is not None and measured and counts:
-            band_ghz = round(link.freq_ghz or 0)
-            routes[link.setup.route, link.kind, band_ghz].append(_Site(index, link, link.setup))
+            alike = link.kind, f"{link.freq_ghz or 0:.2g}", link.setup.polarisation
+            routes[link.setup.route, alike].append(_Site(index, link, link.setup))
     for sites in routes.values():
         for site, found in [*_padded_start(sites), *_jumps(sites)]:
             links[site.index] = links[site.index].with_findings(found)

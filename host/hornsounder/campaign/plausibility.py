@@ -2,7 +2,8 @@
 
 No path is stronger than free space by more than its echoes can add. A line of sight is not much
 weaker either, and it comes from the transmitter's bearing. These checks need no other link, so they
-catch a mistake that was made before the first stop.
+catch a mistake that was made before the first stop. Crossed antennas suppress the direct ray by an
+unknown amount, so their links are spared these checks.
 """
 
 import math
@@ -50,8 +51,8 @@ def without_flags(link: Link, *flags: str) -> Link:
 
 
 def excess_db(link: Link) -> float | None:
-    """Return how far the link lies above free space, if it has a gain, distance and frequency."""
-    if link.path_gain_db is None or link.setup is None or link.freq_ghz is None:
+    """Return how far the link lies above free space, if the two can be compared."""
+    if link.path_gain_db is None or link.freq_ghz is None or not link.setup or link.setup.crossed:
         return None
     return link.path_gain_db - float(friis_db(link.setup.distance_m, link.freq_ghz))
 

@@ -57,12 +57,12 @@ def same_band(one_ghz: float | None, other_ghz: float | None) -> bool:
 
 
 def rivals(one: Link, other: Link) -> bool:
-    """Return whether one link is a redo of the other: same stop, kind, band and receiver."""
+    """Return whether two links share their stop, polarisation, kind, band and receiver."""
     return _redo_key(one) == _redo_key(other) and same_band(one.freq_ghz, other.freq_ghz)
 
 
 def _redo_key(link: Link) -> object:
-    return _stop(link), link.kind, link.rig, link.board
+    return _stop(link), link.setup and link.setup.polarisation, link.kind, link.rig, link.board
 
 
 def mark_superseded(links: list[Link]) -> list[Link]:

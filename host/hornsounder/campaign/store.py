@@ -15,7 +15,7 @@ from hornsounder import __version__
 from hornsounder.calibration.apply import Applied
 from hornsounder.calibration.record import Calibration, RigName
 from hornsounder.campaign import acceptances, catalogue, folder, health, journal
-from hornsounder.campaign.amendments import KINDS
+from hornsounder.campaign.amendments import KINDS, carrier_values
 from hornsounder.campaign.cache import Cache, as_json
 from hornsounder.campaign.calibrations import KeptCalibrations
 from hornsounder.campaign.capture import (
@@ -38,6 +38,7 @@ from hornsounder.campaign.sealed import SPARE
 from hornsounder.core.link import Link, Links
 from hornsounder.core.setup import Setup
 from hornsounder.core.units import Floats
+from hornsounder.core.wording import runs
 from hornsounder.errors import DataError, InputError
 from hornsounder.formats.public_calls import public
 from hornsounder.formats.storage import locked, now_utc
@@ -189,7 +190,9 @@ class Campaign:
         """Return the campaign's copy of the calibration that a link's `calibration` names."""
         return self.calibrations[digest].record
 
-    def correct(self, link_id: int | Iterable[int], **changes: Any) -> Link:
+    def correct(
+        self, link_id: int | Iterable[int], *, freq_ghz: float | None = None, **changes: Any
+    ) -> Link:
         """Change fields of a link's `Setup`, and return the link. Its capture stays as it was.
 
         What follows from a change follows here too. A new `stop` of a surveyed route brings that
@@ -197,8 +200,11 @@ class Campaign:
         given as None is removed. Several ids are all corrected, or none; the last is returned.
         References among several links are left alone. A value that cannot be raises InputError.
         `preview` says what would change.
+
+        `freq_ghz` corrects the carrier. The links' references get it too, and so do those among
+        the ids, unless they also serve another link.
         """
-        return self._decide(self._corrections(self._meant(link_id), changes))
+        return self._decide(self._corrections(_as_ids(link_id), changes, freq_ghz))
 
     def exclude(self, link_id: int | Iterable[int], reason: str) -> Link:
         """Leave a link out of every fit from now on, and return it. It stays in the listing."""
@@ -232,7 +238,12 @@ class Campaign:
         return self._settle(acceptances.withdrawing(links, flag, held), dry_run)
 
     def preview(
-        self, link_id: int | Iterable[int], *, excluded: bool | None = None, **changes: Any
+        self,
+        link_id: int | Iterable[int],
+        *,
+        excluded: bool | None = None,
+        freq_ghz: float | None = None,
+        **changes: Any,
     ) -> list[str]:
         """Say what `correct` with these changes would do, a sentence each, and change nothing.
 
@@ -241,14 +252,24 @@ class Campaign:
         """
         asked = _as_ids(link_id)
         ids = self._meant(asked)
-        entries = self._corrections(ids, changes) if changes else []
+        entries = (
+            self._corrections(asked, changes, freq_ghz) if changes or freq_ghz is not None else []
+        )
         if excluded is not None:
             entries.append(self._entry("exclusion", ids, {"excluded": "yes" if excluded else None}))
         before, after = self._now(), self._computation(self._now().catalogue, entries)
-        return effects(before.everything(), after.everything()) + [
+        shared = self._references_of(asked) if freq_ghz else {}
+        said = effects(before.everything(), after.everything())
+        said += [
+            f"Reference {n} keeps its frequency, since it also serves links {runs(others, '-')}. "
+            "If theirs is wrong too, correct them, and it will follow."
+            for n, others in shared.items()
+            if others
+        ]
+        return said + [
             f"Capture {n} is a reference, and is left alone. To change it, name it on its own."
             for n in asked
-            if n not in ids
+            if n not in ids and n not in shared
         ]
 
     @public
@@ -427,15 +448,25 @@ class Campaign:
             lost=[item.uid for item in items if item.path is None],
         )
 
-    def _corrections(self, ids: list[int], changes: Mapping[str, Any]) -> list[Entry]:
+    def _references_of(self, asked: list[int]) -> dict[int, set[int]]:
+        """Return the references that go with these links, each with the others that it serves."""
+        ids, served = set(self._meant(asked)), self._now().served()
+        own = {*asked, *(n for n, links in served.items() if links & ids)} - ids
+        return {n: served.get(n, set()) - ids for n in sorted(own)}
+
+    def _corrections(
+        self, asked: list[int], changes: Mapping[str, Any], freq_ghz: float | None
+    ) -> list[Entry]:
         from hornsounder.campaign.corrections import journal_values  # listing needs no routes
 
-        entries, now = [], self._now()
-        for link in now.links([self._item(now, link_id) for link_id in ids]):
+        now, carrier = self._now(), carrier_values(freq_ghz)
+        references = self._references_of(asked) if carrier else {}
+        entries = [self._entry("correction", [n], carrier) for n in references if not references[n]]
+        for link in now.links([self._item(now, link_id) for link_id in self._meant(asked)]):
             if link.setup is None:
                 raise DataError(f"Link {link.id} has lost its description. Record the stop again.")
             values = journal_values(link.setup, changes, self.path, now.catalogue.entries)
-            entries.append(self._entry("correction", [link.id or 0], values))
+            entries.append(self._entry("correction", [link.id or 0], values | carrier))
         return entries
 
     def _listed(self, link_id: int | Iterable[int]) -> list[Link]:

@@ -1,4 +1,4 @@
-"""`sounder correct`: change a link's set-up or stop, exclude it, or accept one of its flags."""
+"""`sounder correct`: change a link's set-up, stop or carrier, exclude it, or accept a flag."""
 
 import argparse
 
@@ -9,7 +9,7 @@ from hornsounder.cli.output import Result, note
 from hornsounder.cli.recording_options import add_setup_options, add_slide_option, setup_fields
 from hornsounder.core.wording import printable
 from hornsounder.errors import InputError
-from hornsounder.formats.arguments import flag, whole
+from hornsounder.formats.arguments import finite, flag, whole
 
 _link_id = whole(1, 10**9)
 _STATEMENTS = {
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("campaign", metavar="CAMPAIGN")
     add("id", type=_ids, metavar="ID", help="as 'sounder links' shows; 12-17 for a run of links")
     add("--dry-run", action="store_true", help="only say what would change, and what be replaced")
+    add("--freq-ghz", type=finite, metavar="F", help="the true carrier; their references follow")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--exclude", metavar="REASON", help="leave it out of every fit; nothing is deleted")
     add("--restore", action="store_true", help="undo --exclude")
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    changes = setup_fields(args)
+    changes = setup_fields(args) | ({} if args.freq_ghz is None else {"freq_ghz": args.freq_ghz})
     cleared = dict.fromkeys(name for what in args.clear for name in _STATEMENTS[what])
     if both := cleared.keys() & changes.keys():
         raise InputError(f"{flag(min(both))} is both given and cleared. Leave out one of the two.")

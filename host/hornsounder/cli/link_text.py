@@ -1,6 +1,6 @@
 """Links as a person reads them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hornsounder.campaign.kinds import gives_links, kind_named
 from hornsounder.cli.output import columns, number
@@ -33,6 +33,7 @@ def _common_rows(link: Link) -> dict[str, str | None]:
     if link.calibration_uncertainty_db is not None:
         gain += f", calibration {link.calibration_uncertainty_db:.2f} dB"
     rows: dict[str, str | None] = {"Path gain": gain}
+    rows["Polarisation"] = link.setup.polarisation if link.setup else None
     if link.setup and link.setup.moved_m:  # there is no one spot
         echoes = f", from a slide of {link.setup.moved_m:g} m"
     else:
@@ -74,8 +75,14 @@ def describe(link: Link) -> str:
 
 
 def tabulate(links: Sequence[Link]) -> str:
-    """Return links as a table. Their kind is shown only where it is not all the spinning horn."""
-    mixed = any(link.kind != Link.kind for link in links)
+    """Return links as a table. Polarisation, band and kind are shown where they are not plain."""
+    more: dict[str, Callable[[Link], str]] = {}
+    if any(link.setup and link.setup.polarisation for link in links):
+        more["pol."] = lambda link: (link.setup and link.setup.polarisation) or "-"
+    if len({link.freq_ghz for link in links} - {None}) > 1:
+        more["GHz"] = lambda link: f"{link.freq_ghz:g}" if link.freq_ghz else "-"
+    if any(link.kind != Link.kind for link in links):
+        more["kind"] = lambda link: link.kind
     header = ("id", "stop", "m", "gain dB", "s.e.", "az. gain", "AoA °", "K dB", "turns", "verdict")
     rows = (
         (
@@ -89,7 +96,7 @@ def tabulate(links: Sequence[Link]) -> str:
             number(link.k_factor_db, 1),
             str(link.turns or "-"),
             link.verdict,
-            *[link.kind] * mixed,
+            *(cell(link) for cell in more.values()),
             " ".join(
                 ["superseded"] * link.superseded
                 + ["excluded"] * bool(link.excluded)
@@ -98,6 +105,4 @@ def tabulate(links: Sequence[Link]) -> str:
         )
         for link in links
     )
-    return columns(
-        (*header, *["kind"] * mixed, "flags"), rows, "><>>>>>>><<<"[: len(header) + mixed + 1]
-    )
+    return columns((*header, *more, "flags"), rows, "><>>>>>>><<" + "<" * len(more))

@@ -39,7 +39,7 @@ _WORST_CHI_SQUARED = 9.0
 _SAME_WAY_DEG = 5.0
 _spot = attrgetter(
     *("route", "stop", "distance_m", "bearing_deg"),
-    *("tx_height_m", "rx_height_m", "tx_antenna", "tx_tilt_deg", "moved_m"),
+    *("tx_height_m", "rx_height_m", "tx_antenna", "tx_tilt_deg", "moved_m", "polarisation"),
 )
 
 

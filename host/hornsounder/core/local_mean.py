@@ -70,7 +70,7 @@ def standing_echo_uncertainty_db(
     sectors = spectrum.take(peak + _AROUND_DEG, mode="wrap").reshape(-1, _SECTOR_DEG).sum(axis=1)
     tilts_deg = sorted(set(tilts_deg or [setup.rx_tilt_deg if setup else 0.0]))
     above_db = None
-    if setup and freq_ghz:
+    if setup and freq_ghz and not setup.crossed:
         above_db = to_db(float(spectrum.mean())) - float(friis_db(setup.distance_m, freq_ghz))
     in_sight = _in_sight(setup, above_db)
     if in_sight and setup and horn and _above_ground(setup):
@@ -94,6 +94,8 @@ def standing_echo_uncertainty_db(
 
 def _in_sight(setup: Setup | None, above_free_space_db: float | None) -> bool | None:
     """Return what the set-up says, or else the level, or None if neither can tell."""
+    if setup and setup.crossed:  # the direct ray is suppressed, and steadies nothing
+        return False
     if setup and (setup.path or is_blocked(setup)):
         return not is_blocked(setup)
     return None if above_free_space_db is None else above_free_space_db > -LIKE_SIGHT_DB

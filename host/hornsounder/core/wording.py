@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 # By the ending of a name. The first that matches holds.
 _UNITS = {"db_per_m": "dB/m", "db": "dB", "dbm": "dBm", "dbi": "dBi", "deg": "°", "c": "°C"}
 _UNITS |= {"ghz": "GHz", "m": "m", "ns": "ns", "s": "s"}
-_WORDS = {"tx": "transmitter", "rx": "receiver"}
+_WORDS = {"tx": "transmitter", "rx": "receiver", "freq": "frequency"}
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -31,7 +31,7 @@ def value_text(name: str, value: object) -> str:
     """Return a value rounded and with its unit, as "1.5 m" for rx_height_m."""
     if not isinstance(value, int | float):
         return "unstated" if value is None else repr(value)
-    digits = 6 if name in ("latitude_deg", "longitude_deg") else 2
+    digits = 6 if name in ("latitude_deg", "longitude_deg", "freq_ghz") else 2
     return f"{round(value, digits):z.10g}{words_and_unit(name)[1]}"
 
 

@@ -146,7 +146,7 @@ def _steep_departure(link: Link, setup: Setup, freq_ghz: float) -> Finding | Non
 
     A deep shadow means a sharp bend, and an omni is weak that far above its horizon.
     """
-    if link.arrival_elevation_deg is None or link.path_gain_db is None:
+    if link.arrival_elevation_deg is None or link.path_gain_db is None or setup.crossed:
         return None
     if setup.path != "blocked" or past_corner(setup) or setup.tx_antenna != "omni":
         return None

@@ -27,6 +27,7 @@ from hornsounder.kinds.stepped.maths.plan import AXES, Plan
 from hornsounder.kinds.stepped.planning import Angles, check_far_field, facing_aims, plan_for
 from hornsounder.kinds.stepped.planning import Steps as Steps
 from hornsounder.kinds.stepped.record import Budget, Details, Method, Scan, Visit
+from hornsounder.kinds.stepped.reference import check_co_polar
 from hornsounder.kinds.stepped.resuming import reads_differently, sample_to_check
 from hornsounder.kinds.stepped.taking import take_reading
 
@@ -91,6 +92,7 @@ class StationRecorder:
             raise InputError(f"A reference is 'through' or 'free-space', not {method!r}.")
         setup, station = self._staged(setup, method), self.station
         if method == "free-space":
+            check_co_polar(setup)
             check_far_field(station, setup.distance_m)
         with campaign.writing():
             async with station.opened() as instruments:

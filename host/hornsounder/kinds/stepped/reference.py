@@ -8,8 +8,10 @@ import numpy as np
 from hornsounder.campaign.kinds import Inputs, Kind
 from hornsounder.core.link import Link
 from hornsounder.core.pattern import Cut
+from hornsounder.core.setup import Setup
 from hornsounder.core.units import Floats, friis_db, from_db, to_db, wrap_deg
 from hornsounder.core.verdict import Finding, finding
+from hornsounder.errors import InputError
 from hornsounder.kinds.stepped.chain import conditions_of, stated_dbm
 from hornsounder.kinds.stepped.faults import dropout_of
 from hornsounder.kinds.stepped.levels import CLEAR_DB, Levels, LevelsOf
@@ -47,6 +49,15 @@ def reference_kind(name: str, levels_of: LevelsOf) -> Kind:
     )
 
 
+def check_co_polar(setup: Setup) -> None:
+    """Refuse a reference in free space whose antennas are crossed."""
+    if setup.crossed:
+        raise InputError(
+            f"A free-space reference cannot be {setup.polarisation}: Friis's law does not hold for "
+            "crossed antennas. Measure it as VV or HH. It then serves links of every polarisation."
+        )
+
+
 def _reference_link(inputs: Inputs, scan: Scan, levels: Levels) -> Link:
     """Its readings are of one aim. Its checks look to each side of that, or make up cuts."""
     budget, setup, main = scan.details.budget, inputs.setup, scan.main
@@ -60,6 +71,7 @@ def _reference_link(inputs: Inputs, scan: Scan, levels: Levels) -> Link:
         expected_db = 0.0
         terms_db.append(budget.connection_uncertainty_db)
     else:
+        check_co_polar(setup)
         gain_db -= scan.rx.gain_dbi + scan.tx.gain_dbi
         expected_db = float(friis_db(setup.distance_m, scan.freq_ghz))
         terms_db.append(budget.reflections_uncertainty_db)
