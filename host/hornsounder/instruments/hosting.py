@@ -53,7 +53,7 @@ class Hosted:
         self.busy = False
         return self._result(method, *found)
 
-    def call_now(self, method: str, patience_s: float = _FINISH_S) -> None:
+    def call_now(self, method: str, patience_s: float) -> None:
         """Call a method, if it has one, and wait. If its thread stays busy, another one serves."""
         if self._worker is None or not self.has(method):
             return
@@ -71,7 +71,7 @@ class Hosted:
 
     def close(self) -> None:
         try:
-            self.call_now("close")
+            self.call_now("close", _FINISH_S)
         finally:
             if self._worker:
                 self._worker.end()
