@@ -134,7 +134,7 @@ def test_its_own_correlator_gives_delay_profiles(lab):
         def read(self):  # 1 V is 13 dBm, and the filter takes 0.19 dB
             level_db = 10 * np.log10(self.room.gains()) + 3.3 + 31 - 13.01 + 0.19
             delay_ns = [path[2] for path in self.room.paths]
-            return wideband.correlator_record(delay_ns, level_db, self.room.rng, periods=2)
+            return wideband.correlator_record(delay_ns, level_db, self.room.rng, noise_db=-55, periods=2)
     """
     keys = "correlator = { chip_rate_mcps = 400, slide_factor = 8000, gain_db = 31 }"
     lab.write(more, "Scope", positioner=None, receiver_keys=keys)
@@ -160,7 +160,14 @@ def test_fixed_antennas_give_one_pointing_whose_gain_is_directional(lab, receive
         assert link["aoa_deg"] is link["azimuth_gain_db"] is None
     found = hs.fit(lab.day, "close-in")
     assert found.params["exponent"] == pytest.approx(2.34, abs=0.005)
-    assert "directional" in " ".join(map(str, found.notes))
+    assert found.flags == ["directional"]
+    lab.write(receiver=receiver).scan(*COARSE)
+    hs.export(lab.day, table := lab.folder / "links.csv")
+    for source in (lab.day, table):
+        [note] = [note for note in hs.fit(source, "close-in").notes if note.code == "directional"]
+        assert note.startswith("3 of the 4 links")
+        assert sorted(map(len, hs.read_links(source).group_by("directional").values())) == [1, 3]
+    lab.write(positioner=None)
     refused = lab.scan(*COARSE)
     assert (refused.code, "has no positioner" in refused.err) == (2, True)
 
@@ -183,11 +190,11 @@ def test_a_wrong_carrier_is_corrected_with_its_reference(lab, receiver):
     # As before there was `if_ghz`: the file names the frequency that the instrument is tuned to.
     text = lab.write(receiver=receiver, positioner=None).bench.read_text()
     lab.bench.write_text(text.replace("if_ghz = 2.4", "").replace("= 140.0", "= 2.4"))
-    lab.room.error_db, lab.room.paths = 1.9, [(-98.10, 0, 45.7)]
-    lab.scan("--reference", "free-space")
+    lab.room.error_db, lab.room.paths = 1.9, [(-104.12, 0, 91.4)]
+    assert lab.scan("--reference", "free-space", distance_m=27.4).code == 0
     lab.room.paths = [(-111.3, 0, 145.7)]
     assert lab.scan(distance_m=41).json["path_gain_db"] > -80
-    assert lab.sounder("correct", lab.day, 1, 2, "--freq-ghz", 140).code == 0
+    assert lab.sounder("correct", lab.day, "1-2", "--freq-ghz", 140).code == 0
     link = hs.Campaign(lab.day).link(2)
     assert (link.freq_ghz, link.flags) == (140, ["directional"])
     assert link.path_gain_db == pytest.approx(-111.3, abs=0.03)
@@ -325,10 +332,20 @@ def test_a_package_offers_its_drivers_by_name(lab):
 
 def test_a_survey_goes_on_where_it_stopped(lab):
     route = lab.folder / "route.csv"
-    route.write_text("stop,distance_m\nA,13.7\nB,14.1\n")
+    route.write_text("stop,east_m,north_m,height_m\nA,0.4,13.7,1.4\nB,0.3,14.1,1.4\n")
     lab.write(receiver="Vna", positioner=None)
     for _ in range(2):
-        done = lab.sounder("survey", lab.day, "--route", route, "--bench", lab.bench, "--auto")
+        done = lab.sounder(
+            "survey",
+            lab.day,
+            "--route",
+            route,
+            "--bench",
+            lab.bench,
+            "--auto",
+            "--rx-height-m",
+            1.5,
+        )
         assert done.code == 0
     links = hs.Campaign(lab.day).links()
     assert [(link.setup.stop, link.kind) for link in links] == [

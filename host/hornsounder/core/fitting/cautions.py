@@ -25,7 +25,7 @@ def cautions(law: Law, links: LinkTable, solution: Solution) -> list[Note]:
             "Fit each band on its own, or use close-in or abg."
         )
         notes.append(Note(text, "mixed-bands"))
-    notes += _about_elevation(large_elevation_uncertainty_db(links))
+    notes += _about_elevation(large_elevation_uncertainty_db(links)) + _about_beams(links)
     outside = model.out_of_range(links) if model.out_of_range else []
     return notes + [Note(text, "out-of-range") for text in outside]
 
@@ -109,6 +109,16 @@ def large_elevation_uncertainty_db(links: LinkTable) -> Floats:
         return np.zeros(len(links))
     uncertainty_db = links.column("elevation_uncertainty_db")
     return np.where(uncertainty_db > _LARGE_UNCERTAINTY_DB, uncertainty_db, 0.0)
+
+
+def _about_beams(links: LinkTable) -> list[Note]:
+    fixed = links.tag("directional").tolist() if links.knows("directional") else []
+    count = sum(text.lower() in ("true", "1", "1.0") for text in fixed)  # as exports have it
+    text = (
+        f"{count} of the {len(links)} links were recorded with fixed antennas, so their path gain "
+        "is directional. Omnidirectional laws do not apply to it."
+    ) + " Fit them apart, with --by directional." * (count < len(links))
+    return [Note(text, "directional")] if count else []
 
 
 def _about_elevation(uncertainty_db: Floats) -> list[Note]:

@@ -89,6 +89,7 @@ def _of_fixed_antennas(link: Link, scan: Scan) -> Link:
     if not (scan.rx.has_beam or scan.tx.has_beam):
         return link
     reason = "The antennas are fixed, so this is the directional path gain of the way they point."
+    link = replace(link, figures=link.figures | {"directional": True})
     return link.with_findings(finding("directional", reason))
 
 
