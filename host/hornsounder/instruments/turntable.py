@@ -6,7 +6,7 @@ import time
 from hornsounder.core.units import wrap_deg
 from hornsounder.errors import RigError
 from hornsounder.instruments import bench_file
-from hornsounder.instruments.base import Direction, Driver, Positioner, threaded
+from hornsounder.instruments.base import Direction, Driver, Positioner, once_more_if_late, threaded
 from hornsounder.instruments.visa import Line
 
 _START_S = 2.0
@@ -32,13 +32,17 @@ class _Turntable(Driver, Positioner):
     def move_to(self, azimuth_deg: float, elevation_deg: float | None = None) -> Direction:
         self._moving, started_s = True, time.monotonic()
         seen_busy = self._go(f"{azimuth_deg:.1f}") or not self._BUSY_LAGS
-        while (busy := self._busy()) or not (seen_busy or time.monotonic() > started_s + _START_S):
+        while (busy := once_more_if_late(self._busy)) or not (
+            seen_busy or time.monotonic() > started_s + _START_S
+        ):
             seen_busy |= busy
             if self.closing.is_set() or time.monotonic() > started_s + _MOVE_S:
                 raise RigError(f"The turntable has not reached {azimuth_deg:g}°. Check its cables.")
         self._moving = False
-        reached_deg = self._position_deg()
-        miss_deg = wrap_deg(reached_deg - azimuth_deg)
+        reached_deg = once_more_if_late(self._position_deg)
+        miss_deg = reached_deg - azimuth_deg
+        if -180 <= reached_deg <= 360:  # it may report -10° as 350°, but never 270° as 630°
+            miss_deg = wrap_deg(miss_deg)
         if abs(miss_deg) > _WITHIN_DEG:
             raise RigError(
                 f"The turntable stopped at {reached_deg:g}°, not {azimuth_deg:g}°. "

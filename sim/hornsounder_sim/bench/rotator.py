@@ -37,6 +37,10 @@ class Rotator:
                 return "stop:\nRPRT 0"
             case ["+_"]:
                 return "get_info:\nInfo: Simulated rotator\nRPRT 0"
+            case ["+1"]:
+                return "dump_caps:\nCan get Position:\tY\nCan Stop:\t\tY\nRPRT 0"
+            case ["+C", *_]:
+                return "set_conf:\nRPRT -11"
             case ["+\\dump_state"]:
                 return (
                     "dump_state:\nrotctld Protocol Ver: 1\nRotor Model: 1\n"
