@@ -1,15 +1,11 @@
 """Spectrum analysers: Keysight X-series, and Rohde & Schwarz FSW and FSV.
 
 Every reading is a sweep across the tone, so that it holds the noise and the tone's frequency as
-well as its power. The commands are from Keysight's Spectrum Analyzer Mode reference and R&S's FSW
-manual (1173.9411.02). None has been tried on an instrument.
+well as its power.
 """
 
-import contextlib
 import math
-import re
-import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -19,7 +15,10 @@ from hornsounder.core.readings import Power, Trace
 from hornsounder.core.units import Floats, from_db, to_db
 from hornsounder.errors import InputError, RigError
 from hornsounder.instruments import bench_file
+from hornsounder.instruments.analyser_dialects import DIALECTS, KNOWN, MODELS
 from hornsounder.instruments.base import Clock, Driver, threaded
+from hornsounder.instruments.found_state import FoundState
+from hornsounder.instruments.known_models import maker_of
 from hornsounder.instruments.visa import Line
 
 _LEAST_SPAN_RBW, _MOST_SPAN_RBW = 40, 500
@@ -29,68 +28,18 @@ _FOUND = 30.0  # a peak this far above the median is no noise, even with no aver
 _STEADY = 0.015  # the standard error to reach, as a share of the strongest pointing
 _FIRST_VARIANCE = 0.002  # until fading has been seen
 _PLAUSIBLE_DBM = (-250.0, 60.0)
+_LOW_BAND_GHZ = 3.6  # above it, an X-series' preamplifier works only in its full band
 
 
 class AnalyserTable(bench_file.Port, frozen=True, kw_only=True):
     dialect: Literal["keysight", "rohde-schwarz"] | None = None  # None: as its identity says
     rbw_hz: Annotated[float, Meta(ge=10, le=3e6)] = 10_000.0
     tone_within_ppm: Annotated[float, Meta(ge=0, le=1000)] = 5.0
-    sweep_s: Annotated[float, Meta(ge=0.001, le=60)] = 0.1
+    sweep_s: Annotated[float, Meta(ge=0.001, le=60)] = 0.1  # or longer, if its filter needs it
     max_sweeps: Annotated[int, Meta(ge=2, le=1000)] = 20  # for a strong pointing that fades
     attenuation_db: Annotated[float, Meta(ge=0, le=70)] = 10.0
     preamplifier: bool = False
     reference_level_dbm: Annotated[float, Meta(ge=-100, le=30)] = -10.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Dialect:
-    store: str
-    load: str
-    setup: tuple[str, ...]
-    attenuation: str
-    preamplifier: str
-    reference_level: str
-    sweep: str
-    values_per_point: int  # the last is the level
-    status: str
-    overload_bits: int
-    invalid_bits: int
-
-
-_DIALECTS = {
-    "keysight": _Dialect(
-        store='MMEM:STOR:STAT "{}.state"',
-        load='MMEM:LOAD:STAT "{}.state"',
-        setup=(
-            *("CONF:SAN", "UNIT:POW DBM", "DISP:WIND:TRAC:Y:RLEV:OFFS 0", "CORR:SA:GAIN 0"),
-            *("TRAC1:TYPE WRIT", "DET:TRAC1 AVER", "AVER:TYPE RMS", "FORM:BORD SWAP"),
-        ),
-        attenuation="POW:ATT",
-        preamplifier="POW:GAIN:STAT",
-        reference_level="DISP:WIND:TRAC:Y:RLEV",
-        sweep="READ:SAN1?",
-        values_per_point=2,
-        status="STAT:QUES:INT",
-        overload_bits=16 | 32,
-        invalid_bits=8,
-    ),
-    "rohde-schwarz": _Dialect(
-        store="MMEM:STOR:STAT 1,'{}.dfl'",
-        load="MMEM:LOAD:STAT 1,'{}.dfl'",
-        setup=(
-            *("CALC:UNIT:POW DBM", "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS 0"),
-            *("DISP:TRAC:MODE WRIT", "DET RMS", "SWE:COUN 1"),
-        ),
-        attenuation="INP:ATT",
-        preamplifier="INP:GAIN:STAT",
-        reference_level="DISP:WIND:TRAC:Y:SCAL:RLEV",
-        sweep="INIT;*WAI;:TRAC? TRACE1",
-        values_per_point=1,
-        status="STAT:QUES:POW",
-        overload_bits=1 | 4 | 8,
-        invalid_bits=0,
-    ),
-}
 
 
 class Analyser(Driver):
@@ -103,7 +52,7 @@ class Analyser(Driver):
         super().__init__("analyser", table)
         self._table = table
         self._line = Line("analyser", table, library)
-        self._restore: list[str] = []
+        self._found = FoundState("analyser", self._line)
         self._tone_hz: float | None = None
         self._strongest_mw = self._previous_mw = 0.0
         self._fading = np.zeros(2)  # a weighted sum of sweeps' relative variances, and its weight
@@ -113,25 +62,39 @@ class Analyser(Driver):
     @threaded
     def open(self, freq_ghz: float) -> None:
         table, line = self._table, self._line
-        span_hz = max(_LEAST_SPAN_RBW * table.rbw_hz, 2.5e3 * table.tone_within_ppm * freq_ghz)
+        # The source errs by a share of the carrier, and a converter hands that on in hertz.
+        within_hz = 1e3 * table.tone_within_ppm * (self.carrier_ghz or freq_ghz)
+        span_hz = max(_LEAST_SPAN_RBW * table.rbw_hz, 2.5 * within_hz)
         if span_hz > _MOST_SPAN_RBW * table.rbw_hz:
             raise InputError(
                 f"With rbw_hz = {table.rbw_hz:g}, a search of {table.tone_within_ppm:g} ppm is too "
                 "slow. Widen rbw_hz, or share a frequency reference and lower tone_within_ppm."
             )
-        self.accept(line.identify())
-        self._dialect = dialect = _DIALECTS[table.dialect or self._maker()]
+        if span_hz > freq_ghz * 1e9:
+            raise InputError(
+                f"A span of {span_hz / 1e6:g} MHz round {1e3 * freq_ghz:g} MHz comes too near to "
+                "0 Hz, where the analyser shows a peak of its own. Lower rbw_hz or tone_within_ppm."
+            )
+        identity = line.identify()
+        self.accept(identity)
+        self._dialect = dialect = DIALECTS[
+            table.dialect or maker_of("analyser", identity, MODELS, KNOWN)
+        ]
         self._save_state()
         line.command("INIT:CONT OFF", "TRIG:SOUR IMM", *dialect.setup, "FORM REAL,32")
+        self._found.override(dialect.for_noise)
+        overridden = self._found.override(self._for_level(freq_ghz))
         line.set(dialect.reference_level, table.reference_level_dbm, within=0.1)
         line.set(dialect.attenuation, table.attenuation_db, within=0.1)
-        self._switch_preamplifier()
+        if table.preamplifier:
+            line.set(dialect.preamplifier, 1, within=0)
+        else:
+            line.attempt(f"{dialect.preamplifier} OFF")  # it may have none
         self._points = 2 * math.ceil(_POINTS_PER_RBW * span_hz / table.rbw_hz / 2) + 1
         line.set("SWE:POIN", self._points, within=0)
         self._tune(freq_ghz * 1e9)
-        self._span_hz, self._rbw_hz = span_hz, self._widen(span_hz, table.rbw_hz)
-        line.command(f"SWE:TIME {table.sweep_s:g}")
-        self._sweep_s = line.number("SWE:TIME?")
+        self._span_hz, self._rbw_hz = span_hz, self._set_band(span_hz, table.rbw_hz)
+        self._speed_query = [dialect.too_fast] if line.ask_if_known(dialect.too_fast) else []
         self.settings = {
             "span_hz": span_hz,
             "rbw_hz": self._rbw_hz,
@@ -139,6 +102,7 @@ class Analyser(Driver):
             "attenuation_db": table.attenuation_db,
             "preamplifier": table.preamplifier,
             "reference_level_dbm": table.reference_level_dbm,
+            "overridden": ", ".join(overridden),
         }
 
     @threaded
@@ -178,72 +142,55 @@ class Analyser(Driver):
         return replace(traces[0], power_mw=mean_mw, marker=marker)
 
     def release(self) -> None:
-        try:
-            restore, self._restore = self._restore, []
-            if restore:
-                self._line.ask("*CLS", restore[0], "*OPC?")
-                self._line.command(*restore[1:-1])
-                with contextlib.suppress(RigError):  # a file left behind does no harm
-                    self._line.command(restore[-1])
-        except RigError as error:
-            raise RigError(f"{error} Recall its state from the file {self._state_file}.") from None
-        finally:
-            self._line.close()
-
-    def _maker(self) -> str:
-        maker = self.identity.casefold()
-        if "rohde" in maker:
-            return "rohde-schwarz"
-        if "keysight" in maker or "agilent" in maker:
-            return "keysight"
-        raise RigError(
-            f"The analyser says it is {self.identity[:80]!r}. If it speaks like a Keysight "
-            'X-series or an R&S FSW, give it dialect = "keysight" or "rohde-schwarz".'
-        )
+        self._found.restore()
 
     def _save_state(self) -> None:
-        """The name is new each time, so that the state from before a killed scan survives."""
-        line, dialect = self._line, self._dialect
+        line, dialect, found = self._line, self._dialect, self._found
         line.command("*CLS")
         mode = line.ask("INST:SEL?").strip("'\"")
         if mode not in ("SA", "SAN", "SANALYZER"):
             raise RigError(f"The analyser is in the mode {mode[:40]!r}. Select its spectrum mode.")
-        # A saved state leaves these out.
-        by_hand = ["FORM", "INIT:CONT", *["FORM:BORD"] * ("FORM:BORD SWAP" in dialect.setup)]
-        found = [f"{header} {line.ask(f'{header}?')}" for header in by_hand]
-        name = time.strftime("hornsounder-%Y%m%d-%H%M%S")
-        store = dialect.store.format(name)
-        line.ask(store, "*OPC?")
-        line.command()
-        self._state_file = store.replace(",", " ").split()[-1]
-        self._restore = [dialect.load.format(name), *found, f"MMEM:DEL {self._state_file}"]
+        found.remember(*dialect.unsaved)
+        found.override(dialect.for_saving)
+        found.save_in_file(dialect.store, dialect.load, dialect.file)
 
-    def _switch_preamplifier(self) -> None:
-        if self._table.preamplifier:
-            self._line.set(self._dialect.preamplifier, 1, within=0)
-            return
-        try:
-            self._line.command(f"{self._dialect.preamplifier} OFF")
-        except RigError:  # one that has no preamplifier refuses; one that is gone fails again
-            self._line.command()
+    def _for_level(self, freq_ghz: float) -> dict[str, str]:
+        """Return the settings that a true level needs."""
+        wanted = dict(self._dialect.for_level)
+        if self._table.preamplifier and freq_ghz > _LOW_BAND_GHZ:
+            wanted |= self._dialect.full_band
+        if self.carrier_ghz:  # with no if_ghz, an offset may be how a converter is allowed for
+            wanted["FREQ:OFFS"] = "0"
+        return wanted
 
     def _tune(self, centre_hz: float) -> None:
         self._centre_hz = float(round(centre_hz))
         self._line.set("FREQ:CENT", self._centre_hz, within=1.0)
 
-    def _widen(self, span_hz: float, rbw_hz: float) -> float:
-        """Set the span and the bandwidth, and return the bandwidth that it chose."""
-        self._line.set("FREQ:SPAN", span_hz, within=1e-4 * span_hz + 1)
-        self._line.set("BAND:RES", rbw_hz, within=rbw_hz / 2)
-        self._line.command(f"BAND:VID {3 * rbw_hz:g}")
-        return self._line.number("BAND:RES?")
+    def _set_band(self, span_hz: float, rbw_hz: float, *, wider: bool = False) -> float:
+        """Set the span, the bandwidth and a sweep time to suit. Return the bandwidth that it chose.
+
+        In this order, it is never set to sweep faster than its filter allows.
+        """
+        line = self._line
+        line.attempt("SWE:TIME:AUTO ON")  # in an FFT, the time cannot be set
+        if not wider:
+            line.set("FREQ:SPAN", span_hz, within=1e-4 * span_hz + 1)
+        line.set("BAND:RES", rbw_hz, within=rbw_hz / 2)
+        line.command(f"BAND:VID {3 * rbw_hz:g}")
+        if wider:
+            line.set("FREQ:SPAN", span_hz, within=1e-4 * span_hz + 1)
+        if line.number("SWE:TIME?") < self._table.sweep_s:
+            line.attempt(f"SWE:TIME {self._table.sweep_s:g}")
+        self._sweep_s = line.number("SWE:TIME?")
+        return line.number("BAND:RES?")
 
     def _search(self) -> bool:
         """Look far and wide for a tone that has not been seen, and say if that moved the centre."""
-        wider = min(_WIDER, 3e6 / self._rbw_hz)
-        rbw_hz = self._widen(wider * self._span_hz, wider * self._rbw_hz)
+        wider = min(_WIDER, 3e6 / self._rbw_hz, self._centre_hz / self._span_hz)  # clear of 0 Hz
+        rbw_hz = self._set_band(wider * self._span_hz, wider * self._rbw_hz, wider=True)
         found_hz, ratio = self._sweep(wider * self._span_hz, rbw_hz).peak()
-        self._widen(self._span_hz, self._rbw_hz)
+        self._set_band(self._span_hz, self._rbw_hz)
         elsewhere = ratio > _FOUND and abs(found_hz - self._centre_hz) > 0.45 * self._span_hz
         if elsewhere:
             self._tune(found_hz)
@@ -272,13 +219,15 @@ class Analyser(Driver):
         values = line.array("<f4", count, dialect.sweep, timeout_s=timeout_s)
         level_dbm = values.reshape(self._points, -1)[:, -1].astype(float)
         # The event register latches only a change, so the condition is read as well.
-        reply = line.ask(f"{dialect.status}?;:{dialect.status}:COND?;:SYST:ERR?")
-        if not (status := re.match(r"\+?(\d+);\+?(\d+);[-+]?0,", reply)):
-            raise RigError(f"The analyser reports {reply[:80]!r} after a sweep. Check its screen.")
-        bits = int(status[1]) | int(status[2])
-        self._overloaded |= bool(bits & dialect.overload_bits)
-        if bits & dialect.invalid_bits and span_hz is None:
-            raise RigError("The analyser sweeps too fast to be calibrated. Raise its sweep_s.")
+        latched, present, *speed = line.status(
+            f"{dialect.status}?", f"{dialect.status}:COND?", *self._speed_query
+        )
+        self._overloaded |= bool((latched | present) & dialect.overload_bits)
+        if speed and speed[0] & dialect.too_fast_bit:
+            raise RigError(
+                "The analyser sweeps too fast to be calibrated. Raise its sweep_s, and check that "
+                "nobody changes its settings during a scan."
+            )
         if not _PLAUSIBLE_DBM[0] < level_dbm.min() < level_dbm.max() < _PLAUSIBLE_DBM[1] or (
             level_dbm.max() - level_dbm.min() < 1e-6
         ):

@@ -124,7 +124,7 @@ class Driver:
         if max_ghz is not None and freq_ghz > max_ghz:
             raise RigError(
                 f"The {self.role} ({self.identity}) reaches {max_ghz:g} GHz, not {freq_ghz:g}. "
-                "Use one that covers the carrier."
+                "Use one that covers that frequency."
             )
 
 

@@ -4,8 +4,8 @@ It speaks the SCPI of Keysight's InfiniiVision series, as the 2000 X and 4000 X 
 give it. No real oscilloscope has been tried.
 """
 
-import contextlib
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -18,6 +18,8 @@ from hornsounder.core.sounders import CHIPS, THRESHOLD_DB, Correlator, sounder_n
 from hornsounder.errors import InputError, RigError
 from hornsounder.instruments.base import Clock, Driver, threaded
 from hornsounder.instruments.bench_file import Port
+from hornsounder.instruments.found_state import FoundState
+from hornsounder.instruments.known_models import KEYSIGHT, maker_of
 from hornsounder.instruments.visa import Line
 
 Channel = Annotated[int, Meta(ge=1, le=4)]
@@ -29,6 +31,9 @@ _LEAST_FILL, _AIMED_FILL = 0.4, 0.65
 _RANGINGS = 8
 _SAMPLES_PER_CHIP = 4
 _POLL_S = 0.02
+_TRIGGER_V, _UNSET_V = 1.0, 0.01  # a level that suits logic pulses, and one too near their base
+_MODELS = {KEYSIGHT: r"(DSO|MSO|EDU)-?X ?[1-6]\d{3}[A-Z]|[DM]SO[5-7]\d{3}[ABL]|[MP]924\dA|HD3\d\d"}
+_KNOWN = "It knows Keysight's InfiniiVision series, and 'sounder profile' reads saved I and Q."
 
 
 class CorrelatorTable(Port, frozen=True, kw_only=True):
@@ -44,6 +49,7 @@ class CorrelatorTable(Port, frozen=True, kw_only=True):
     q_channel: Channel = 2
     # Where a pulse arrives when the two codes line up. It gives all pointings one zero of delay.
     shared_trigger: Literal["EXT", "CHAN3", "CHAN4"] | None = None
+    trigger_level_v: Annotated[float, Meta(ge=-20, le=20)] | None = None  # None: as set, or else 1
     threshold_db: Annotated[float, Meta(ge=1, le=200)] = THRESHOLD_DB
 
     def correlator(self) -> Correlator:
@@ -87,8 +93,8 @@ class Oscilloscope(Driver):
             raise InputError("I, Q and the trigger each need a channel. Check the bench file.")
         self._line = Line("oscilloscope", table, library)
         self._record_s = 1.02 * table.periods * self._correlator.period_s  # the clocks may be slow
-        self._found: bytes | None = None
-        self._was_running = False
+        self._found = FoundState("oscilloscope", self._line)
+        self._impedances = ""
         self._range_v = 1.0
         self._last = b""
 
@@ -96,21 +102,15 @@ class Oscilloscope(Driver):
     def open(self, freq_ghz: float) -> None:
         line, table = self._line, self._table
         self.accept(line.identify())
-        if not any(maker in self.identity.lower() for maker in ("keysight", "agilent")):
-            raise RigError(
-                f"The oscilloscope ({self.identity}) is not a Keysight InfiniiVision. "
-                "Save its I and Q as CSV files, and use 'sounder profile'."
-            )
-        self._was_running = self._running()
-        self._found = line.block("*CLS", ":SYST:SET?")
+        maker_of("oscilloscope", self.identity, _MODELS, _KNOWN)
+        line.command("*CLS")
+        self._found.save_as_block(":SYST:SET", then=":RUN" if self._running() else ":STOP")
+        overridden = self._set_inputs()
         line.command(":STOP", ":TIM:MODE MAIN", ":TIM:REF LEFT", ":TIM:POS 0", ":ACQ:TYPE NORM")
         line.set(":TIM:RANG", self._record_s, within=0.015 * self._record_s)
         for channel in self._channels:
             line.command(f":{channel}:DISP ON", f":{channel}:COUP DC", f":{channel}:OFFS 0")
-        if table.shared_trigger:  # an automatic sweep would fire without it, and lose the zero
-            line.command(f":TRIG:EDGE:SOUR {table.shared_trigger}", ":TRIG:SWE NORM")
-        else:
-            line.command(":TRIG:EDGE:SOUR LINE", ":TRIG:SWE AUTO")
+        self._set_trigger()
         line.command(":WAV:FORM WORD", ":WAV:BYT LSBF", ":WAV:UNS 1")
         # In this order, as setting the points resets their mode.
         line.command(f":WAV:POIN {self._points()}", ":WAV:POIN:MODE RAW")
@@ -120,6 +120,7 @@ class Oscilloscope(Driver):
             "gain_db": table.gain_db,
             "threshold_db": table.threshold_db,
             "shared_time": table.shared_trigger is not None,
+            "overridden": ", ".join(overridden),
         }
 
     @threaded
@@ -142,16 +143,47 @@ class Oscilloscope(Driver):
                 "inputs are flat. Check its trigger, and the cables for I and Q."
             )
         self._last = raw
+        if self._ask_impedances() != self._impedances:
+            raise RigError(
+                "An input of the oscilloscope has left 50 Ω, as it does to protect itself. "
+                "Lower the level of I and Q, and clear the protection on the oscilloscope."
+            )
         volts, step_v = i.codes * i.step_v + 1j * (q.codes * q.step_v), (i.step_v, q.step_v)
         return IQ(volts, 1 / i.step_s, start_s=i.start_s, clipped=fill == 1, step_v=step_v)
 
     def release(self) -> None:
-        found, self._found = self._found, None
-        if found is not None:
-            with contextlib.suppress(RigError):
-                self._line.send_block(":SYST:SET", found)
-                self._line.command(":RUN" if self._was_running else ":STOP")
-        self._line.close()
+        self._found.restore()
+
+    def _set_inputs(self) -> list[str]:
+        """Make the volts those in 50 Ω, and return the settings that had to change.
+
+        A reset assumes 10:1 probes. One that is really there is sensed, and keeps its factor.
+        """
+        settings = {"PROB": "1", "IMP": "FIFT"}
+        wanted = {f":{c}:{name}": value for c in self._channels for name, value in settings.items()}
+        overridden = self._found.override(wanted, may_refuse=True)
+        self._impedances = self._ask_impedances()
+        if "ONEM" in self._impedances:
+            warnings.warn(
+                "The oscilloscope's inputs cannot be set to 50 Ω. Unless I and Q end in "
+                "feed-through terminators, levels are 6 dB too high until a reference is taken.",
+                stacklevel=1,
+            )
+        return overridden
+
+    def _ask_impedances(self) -> str:
+        return self._line.ask(";".join(f":{channel}:IMP?" for channel in self._channels))
+
+    def _set_trigger(self) -> None:
+        line, source, level_v = self._line, self._table.shared_trigger, self._table.trigger_level_v
+        line.command(":TRIG:MODE EDGE", f":TRIG:EDGE:SOUR {source or 'LINE'}")
+        # An automatic sweep would fire without the pulse, and lose the zero of delay.
+        line.command(f":TRIG:SWE {'NORM' if source else 'AUTO'}", ":TRIG:EDGE:SLOP POS")
+        if source and level_v is None and abs(line.number(":TRIG:EDGE:LEV?")) < _UNSET_V:
+            level_v = _TRIGGER_V  # at the 0 V that a reset leaves, noise would fire it
+        if source and level_v is not None:
+            line.attempt(f":{source}:PROB 1")
+            line.set(":TRIG:EDGE:LEV", level_v, within=0.05 + 0.05 * abs(level_v))
 
     def _points(self) -> int:
         """Return the first count of the series 1, 2, 5, 10 that samples the chips well enough."""
@@ -175,8 +207,8 @@ class Oscilloscope(Driver):
         while self._running():
             if self.closing.is_set() or self._clock.now_s() > deadline_s:
                 raise RigError(
-                    "The oscilloscope got no trigger. Check the trigger's cable and level, or "
-                    "take shared_trigger out of the bench file."
+                    "The oscilloscope got no trigger. Check the trigger's cable, and give "
+                    "trigger_level_v in the bench file or take shared_trigger out of it."
                 )
             self._clock.wait(_POLL_S, self.closing)
         i, q = map(self._wave, self._channels)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -97,17 +98,43 @@ class Line:
 
     def command(self, *commands: str) -> None:
         """SCPI: send the commands, then require an empty error queue."""
-        errors: list[str] = []
-        entry = self.ask(*commands, "SYST:ERR?")
-        while entry.partition(",")[0].strip(" +-") != "0" and len(errors) < _QUEUE_ENTRIES:
-            errors.append(entry)
-            entry = self.ask("SYST:ERR?")
-        if errors:
+        if errors := self._errors(*commands):
             raise RigError(
                 f"{self._name} reports {errors[0][:80]!r} after "
                 f"{'; '.join(commands) or 'a reading'}. "
                 "Check that this model and its options cover the setting."
             )
+
+    def attempt(self, command: str) -> bool:
+        """SCPI: send a command that this model may lack, and say whether it took it."""
+        return not self._errors(command)
+
+    def ask_if_known(self, query: str) -> str | None:
+        """SCPI: return the reply, or None if this model has no such query.
+
+        An unknown query gets no reply, so one that is always answered goes ahead of it.
+        """
+        try:
+            _, answered, reply = self.ask(f"*OPC?;:{query.lstrip(':')}").partition(";")
+        except LateError:  # one that drops the whole line says why in its error queue
+            if self._errors():
+                return None
+            raise
+        if not answered:
+            self._errors()
+        return reply if answered else None
+
+    def number_or(self, default: float, query: str) -> float:
+        """SCPI: ask for a number, and return the default if this model has no such query."""
+        reply = self.ask_if_known(query)
+        return default if reply is None else self._parse(query, reply)
+
+    def status(self, *queries: str) -> list[int]:
+        """SCPI: ask for some integers and require an empty error queue, in one exchange."""
+        reply = self.ask(";:".join((*queries, "SYST:ERR?")))
+        if not (found := re.match(r"\+?(\d+);" * len(queries) + "[-+]?0,", reply)):
+            raise RigError(f"{self._name} reports {reply[:80]!r} in a scan. Check its screen.")
+        return [int(number) for number in found.groups()]
 
     def set(self, header: str, value: float, within: float) -> None:
         """SCPI: set a number and read it back. 12 digits keep a carrier inside the filter."""
@@ -117,6 +144,15 @@ class Line:
                 f"{self._name} was set to {header} {value:.12g}, and reads back {kept:.12g}. "
                 "Check its range and its limits."
             )
+
+    def _errors(self, *commands: str) -> list[str]:
+        """Send the commands, then empty the error queue and return its entries."""
+        errors: list[str] = []
+        entry = self.ask(*commands, "SYST:ERR?")
+        while entry.partition(",")[0].strip(" +-") != "0" and len(errors) < _QUEUE_ENTRIES:
+            errors.append(entry)
+            entry = self.ask("SYST:ERR?")
+        return errors
 
     def _parse(self, query: str, reply: str) -> float:
         try:

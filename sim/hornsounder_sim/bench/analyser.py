@@ -4,6 +4,8 @@ It starts as someone else left it: sweeping freely, averaging decibels, with an 
 levels. A trace is new only after a sweep, and its bytes are in the maker's own order.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hornsounder_sim.arrays import Floats
@@ -12,6 +14,7 @@ from hornsounder_sim.bench.scpi_device import (
     Number,
     Reply,
     ScpiDevice,
+    ScpiError,
     Switch,
     formatted,
 )
@@ -23,6 +26,13 @@ _COMPRESSION_DBM = 0.0  # at the mixer
 _PHASE_NOISE_DBC_PER_HZ = -115.0
 _INTERFERER_HZ = 30_000.0  # from the carrier
 _LOG_AVERAGE, _PEAK_HOLD = 10**-0.251, 10**0.5  # what such detectors make of noise
+_LOW_BAND_HZ = 3.6e9  # where the low band of an X-series' preamplifier ends
+_FFT_RBW_HZ = 210.0  # at this and below, an X-series chooses an FFT
+_SWEEP_FACTOR = 1.2  # a filter settles if a sweep takes this times span / RBW²; assumed
+_SWEEP_S = 0.05  # the shortest that it chooses by itself
+_NOISE_REMOVED_DB = 8.0  # by Noise Floor Extension
+_CORRECTION_DB, _OHMS_75_DB = 4.3, 1.76  # what a stored table, and a 75 Ω input, add to levels
+_FEEDTHROUGH_MW = 0.01  # of the local oscillator, at 0 Hz
 
 
 class Analyser(ScpiDevice):
@@ -34,7 +44,6 @@ class Analyser(ScpiDevice):
         super().__init__(f"{model} (simulated),sim-{site.world.seed},1.0")
         self._site, self._keysight = site, keysight
         self._trace_dbm: Floats = np.full(1001, -200.0)
-        self._condition = self._latched = 0
         self._dropped = False
         self.sweeps = 0
         self._declare_common()
@@ -47,14 +56,21 @@ class Analyser(ScpiDevice):
             raise ConnectionResetError
         return super().answer(line)
 
+    def saved(self, state: dict[str, Any]) -> dict[str, Any]:
+        return super().saved(state) if self.state.get("settings_selected", True) else {}
+
     def _declare_common(self) -> None:
         setting, state = self.setting, self.state
         setting("[SENSe]:FREQuency:CENTer", "centre_hz", Number(13e9, 0, 43e9))
-        setting("[SENSe]:FREQuency:SPAN", "span_hz", Number(26e9, 0, 43e9))
-        setting("[SENSe]:BANDwidth|BWIDth[:RESolution]", "rbw_hz", Number(3e6, 1, 8e6))
+        setting("[SENSe]:FREQuency:OFFSet", "offset_hz", Number(0, -500e9, 500e9))
+        self._coupled("[SENSe]:FREQuency:SPAN", "span_hz", Number(26e9, 0, 43e9))
+        self._coupled("[SENSe]:BANDwidth|BWIDth[:RESolution]", "rbw_hz", Number(3e6, 1, 8e6))
         setting("[SENSe]:BANDwidth|BWIDth:VIDeo", "vbw_hz", Number(3e6, 1, 50e6))
         setting("[SENSe]:SWEep:POINts", "points", Number(1001, 101, 100_001))
-        setting("[SENSe]:SWEep:TIME", "sweep_s", Number(0.05, 1e-6, 4000))
+        setting("[SENSe]:SWEep:TIME", "sweep_s", Number(_SWEEP_S))
+        self.on("[SENSe]:SWEep:TIME", self._set_sweep_time)
+        self._coupled("[SENSe]:SWEep:TIME:AUTO", "automatic_time", Switch(True))
+        setting("[SENSe]:SWEep:TYPE", "sweep_type", Choice("AUTO", "SWEep", "FFT"))
         setting("INITiate:CONTinuous", "continuous", Switch(True))
         setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("IMMediate", "EXTernal"))
         setting("FORMat[:DATA]", "form", Choice("ASC,0", "ASCii", "REAL,32", "REAL,64"))
@@ -64,12 +80,14 @@ class Analyser(ScpiDevice):
         self.on("[SENSe]:FREQuency:STOP?", lambda _: f"{self._freq_hz()[-1]:.13g}")
         self.on("INITiate[:IMMediate]", self._sweep)
         self.on("TRACe[:DATA]?", lambda _: self._send(self._shown()))
-        self.on("MMEMory:DELete", self._delete)
         self.keep_states_in_files("MMEMory:STORe:STATe", "MMEMory:LOAD:STATe")
         status = f"STATus:QUEStionable:{'INTegrity' if self._keysight else 'POWer'}"
-        self.on(f"{status}[:EVENt]?", self._read_latched)
-        self.on(f"{status}:CONDition?", lambda _: str(self._condition))
+        self._status = self.register(status)
+        self._too_fast = self.register(
+            f"{status}:UNCalibrated" if self._keysight else "STATus:QUEStionable:TIME"
+        )
         state["order"] = "SWAP"
+        self.unsaved |= {"form", "order", "continuous"}
 
     def _declare_keysight(self) -> None:
         setting = self.setting
@@ -77,6 +95,15 @@ class Analyser(ScpiDevice):
         setting("[SENSe]:POWer[:RF]:ATTenuation", "attenuation_db", Number(10, 0, 70))
         setting("[SENSe]:POWer[:RF]:GAIN[:STATe]", "preamplifier", Switch(False))
         setting("[SENSe]:CORRection:SA[:RF]:GAIN", "external_gain_db", Number(0, -120, 120))
+        setting("[SENSe]:POWer[:RF]:GAIN:BAND", "preamplifier_band", Choice("LOW", "FULL"))
+        setting("[SENSe]:CORRection:CSET:ALL[:STATe]", "correction", Switch(False))
+        setting("[SENSe]:CORRection:IMPedance[:INPut]", "input_ohm", Number(50, 50, 75))
+        setting("[SENSe]:BANDwidth|BWIDth:SHAPe", "filter", Choice("GAUSsian", "FLATtop"))
+        setting("[SENSe]:CORRection:NOISe:FLOor", "noise_removed", Switch(True))
+        setting("[SENSe]:CORRection:NOISe:FLOor:ADAPtive", "adaptive", Switch(True))
+        self.on("[SENSe]:CORRection:NOISe:FLOor", self._set_noise_floor_extension)
+        self.unsaved |= {"noise_removed", "adaptive"}
+        self.state["preamplifier_band"] = "FULL"
         setting("UNIT:POWer", "unit", Choice("DBM", "DBUV"))
         setting("TRACe:TYPE", "trace", Choice("WRITe", "MAXHold"))
         setting("[SENSe]:DETector:TRACe", "detector", Choice("NORMal", "AVERage", "POSitive"))
@@ -94,7 +121,41 @@ class Analyser(ScpiDevice):
         setting("DISPlay[:WINDow]:TRACe:MODE", "trace", Choice("WRITe", "MAXHold"))
         setting("[SENSe]:DETector[:FUNCtion]", "detector", Choice("APEak", "RMS", "POSitive"))
         setting("[SENSe]:SWEep:COUNt", "count", Number(0, 0, 200_000))
+        setting("[SENSe]:CORRection:TRANsducer[:STATe]", "correction", Switch(False))
+        setting("INPut:IMPedance", "input_ohm", Number(50, 50, 75))
+        setting("[SENSe]:BANDwidth|BWIDth[:RESolution]:TYPE", "filter", Choice("NORMal", "CFILter"))
+        setting("[SENSe]:POWer:NCORrection", "noise_removed", Switch(False))
+        setting("MMEMory:SELect[:ITEM]:HWSettings", "settings_selected", Switch(True))
+        self.unsaved.add("settings_selected")
         self.on("INSTrument:LIST?", lambda _: "'SANALYZER','Spectrum'")
+
+    def _coupled(self, header: str, name: str, kind: Number | Switch) -> None:
+        """Declare a setting on which the shortest calibrated sweep depends."""
+        self.setting(header, name, kind)
+        self.on(header, lambda text: self._couple(**{name: kind.parse(text)}))
+
+    def _couple(self, **changes: float) -> None:
+        state = self.state
+        state |= changes
+        span_hz, rbw_hz = state["span_hz"], state["rbw_hz"]
+        least_s = 2 / rbw_hz if self._fft else _SWEEP_FACTOR * span_hz / rbw_hz**2
+        if state["automatic_time"] or self._fft:
+            state["sweep_s"] = max(least_s, _SWEEP_S)
+        self._too_fast.set((state["sweep_s"] < least_s) * (1 if self._keysight else 2))
+
+    @property
+    def _fft(self) -> bool:
+        chosen, narrow = self.state["sweep_type"], self.state["rbw_hz"] <= _FFT_RBW_HZ
+        return self._keysight and (chosen == "FFT" or (chosen == "AUTO" and narrow))
+
+    def _set_sweep_time(self, text: str) -> None:
+        if self._fft:
+            raise ScpiError('-221,"Settings conflict; the sweep time cannot be set in FFT"')
+        self._couple(sweep_s=Number(0, 1e-6, 4000).parse(text), automatic_time=False)
+
+    def _set_noise_floor_extension(self, text: str) -> None:
+        on = Switch(True).parse(text)
+        self.state |= {"noise_removed": on, "adaptive": self.state["adaptive"] and not on}
 
     def _freq_hz(self) -> Floats:
         state = self.state
@@ -103,26 +164,35 @@ class Analyser(ScpiDevice):
 
     def _sweep(self, _: str = "") -> None:
         site, state, rng = self._site, self.state, self._site.rng
+        self._couple()
         site.spend(state["sweep_s"])
         self.sweeps += 1
         if site.due(site.faults.stale):
             return
-        freq_hz, rbw_hz = self._freq_hz(), state["rbw_hz"]
+        freq_hz, rbw_hz = self._freq_hz() - state["offset_hz"], state["rbw_hz"]
+        order = 2 if state["filter"] in ("GAUS", "NORM") else 12  # the others have a flat top
 
         def through_filter(at_hz: float) -> Floats:
-            passed: Floats = np.exp2(-np.minimum((2 * (freq_hz - at_hz) / rbw_hz) ** 2, 200))
+            passed: Floats = np.exp2(-np.minimum((2 * (freq_hz - at_hz) / rbw_hz) ** order, 200))
             return passed
 
         tone_mw = abs(site.received()[0].sum()) ** 2
-        gain_db = _PREAMPLIFIER_DB * state["preamplifier"] - state["attenuation_db"]
+        in_band = state.get("preamplifier_band") != "LOW" or site.freq_hz <= _LOW_BAND_HZ
+        gain_db = _PREAMPLIFIER_DB * (state["preamplifier"] and in_band) - state["attenuation_db"]
         drive = tone_mw * 10 ** ((gain_db - _COMPRESSION_DBM) / 10)
         overloaded = drive > 0.1 or tone_mw > 10 ** (state["reference_dbm"] / 10 + 1)
-        condition = overloaded * (16 if self._keysight else 1)
-        self._latched |= condition & ~self._condition
-        self._condition = condition
+        # One bit of an X-series' register sums the events of another, and not its condition.
+        self._status.set(
+            16 * overloaded + 8 * bool(self._too_fast.events) if self._keysight else int(overloaded)
+        )
         signal_mw = tone_mw / (1 + 0.26 * drive) * through_filter(site.tone_hz)
         signal_mw += site.interference_mw() * through_filter(site.freq_hz + _INTERFERER_HZ)
+        if freq_hz[0] <= 0:
+            signal_mw += _FEEDTHROUGH_MW * through_filter(0.0)
+        if self._too_fast.condition:
+            signal_mw /= 2  # the filter has no time to settle
         noise_db = _NOISE_DBM_PER_HZ - gain_db + site.world.site.noise_offset_db
+        noise_db -= _NOISE_REMOVED_DB * state["noise_removed"]
         noise_mw = (
             1.06 * rbw_hz * (10 ** (noise_db / 10) + tone_mw * 10 ** (_PHASE_NOISE_DBC_PER_HZ / 10))
         )
@@ -140,6 +210,7 @@ class Analyser(ScpiDevice):
     def _shown(self) -> Floats:
         state = self.state
         offset_db = state["offset_db"] - state.get("external_gain_db", 0)
+        offset_db += _CORRECTION_DB * state["correction"] + _OHMS_75_DB * (state["input_ohm"] > 50)
         return self._trace_dbm + float(offset_db + 107 * (state["unit"] == "DBUV"))
 
     def _read(self, _: str) -> Reply:
@@ -148,10 +219,3 @@ class Analyser(ScpiDevice):
 
     def _send(self, values: Floats) -> Reply:
         return formatted(values, self.state["form"], little_endian=self.state["order"] == "SWAP")
-
-    def _delete(self, name: str) -> None:
-        self.files.pop(name.strip("'\""), None)
-
-    def _read_latched(self, _: str) -> str:
-        latched, self._latched = self._latched, 0
-        return str(latched)

@@ -20,16 +20,23 @@ _CHANNELS = ("CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4")
 _VOLTS_PER_ROOT_MW = np.sqrt(50 / 1000)
 _OFFSETS_V = (1.1e-3, -0.6e-3, 0.0, 0.0)  # of the mixers
 _SCREEN_POINTS = 62_500  # the most that it gives outside raw mode
+_PULSE_V = 2.5  # the top of the trigger's pulse, which starts from 0 V
 
 
 class CorrelatorScope(ScpiDevice):
     """I is on channel 1 and Q on channel 2. EXT gets a pulse when the two codes line up.
 
+    It starts set up for cables. A reset leaves it for 10:1 probes, with inputs of 1 MΩ and a
+    trigger at 0 V. Models of the 1000 and 2000 series have no input of 50 Ω.
     `trigger_late_s` and `trigger_connected` are there to be changed, as faults.
     """
 
-    def __init__(self, site: Site, correlator: SlidingCorrelator, gain_db: float) -> None:
-        super().__init__("KEYSIGHT TECHNOLOGIES,DSOX4024A,simulated,1.0")
+    def __init__(
+        self, site: Site, correlator: SlidingCorrelator, gain_db: float, model: str = "DSOX4024A"
+    ) -> None:
+        super().__init__(f"KEYSIGHT TECHNOLOGIES,{model},simulated,1.0")
+        fifty = model[4] not in "12"
+        impedance = Choice("ONEMeg", *["FIFTy"] * fifty)
         self._site, self._correlator, self._gain = site, correlator, 10 ** (gain_db / 20)
         self.trigger_late_s, self.trigger_connected = 0.0, True
         self.running = True
@@ -40,6 +47,14 @@ class CorrelatorScope(ScpiDevice):
             self.setting(f"{channel}:COUPling", f"coupling{number}", Choice("DC", "AC"))
             self.setting(f"{channel}:RANGe", f"range{number}", Number(40, 0.008, 40))
             self.setting(f"{channel}:OFFSet", f"offset{number}", Number(0, -50, 50))
+            self.setting(f"{channel}:PROBe", f"probe{number}", Number(10, 0.1, 1e4))
+            self.setting(f"{channel}:IMPedance", f"impedance{number}", impedance)
+            self.state |= {f"probe{number}": 1.0, f"impedance{number}": "FIFT" if fifty else "ONEM"}
+        self.setting("EXTernal:PROBe", "trigger_probe", Number(1, 0.1, 1e3))
+        self.setting("TRIGger:MODE", "trigger_mode", Choice("EDGE", "GLITch", "PATTern"))
+        self.setting("TRIGger[:EDGE]:SLOPe", "slope", Choice("POSitive", "NEGative", "EITHer"))
+        self.setting("TRIGger[:EDGE]:LEVel", "level_v", Number(0, -80, 80))
+        self.state["level_v"] = _PULSE_V / 2
         self.setting("TIMebase:MODE", "mode", Choice("MAIN", "WINDow", "XY", "ROLL"))
         self.setting("TIMebase:RANGe", "span_s", Number(1e-3, 1e-8, 500))
         self.setting("TIMebase:REFerence", "reference", Choice("CENTer", "LEFT", "RIGHt"))
@@ -69,9 +84,12 @@ class CorrelatorScope(ScpiDevice):
     def _single(self, _: str) -> None:
         site, state, correlator = self._site, self.state, self._correlator
         pulsed = state["trigger"] == "EXT" and self.trigger_connected
+        level_v = state["level_v"] / state["trigger_probe"]
+        pulsed &= state["trigger_mode"] == "EDGE" and 0 <= level_v < _PULSE_V
         self.running = not pulsed and state["sweep"] == "NORM"
         if self.running:
             return
+        pulsed &= level_v > 0 and state["slope"] != "EITH"  # else noise, or either edge, fires it
         points = state["points"]
         points = round(min(points, _SCREEN_POINTS) if state["points_mode"] == "NORM" else points)
         # The left reference is one division of ten from the screen's edge.
@@ -82,7 +100,11 @@ class CorrelatorScope(ScpiDevice):
         wave = correlator.closed_form(*site.received(), time_s) + correlator.noise(time_s, site.rng)
         wave *= self._gain * _VOLTS_PER_ROOT_MW
         inputs = (wave.real, wave.imag, np.zeros(points), np.zeros(points))
-        self._volts = [volts + off_v for volts, off_v in zip(inputs, _OFFSETS_V, strict=True)]
+        # A source of 50 Ω gives an open input twice the voltage.
+        self._volts = [
+            (volts + _OFFSETS_V[n]) * state[f"probe{n}"] * (1 + (state[f"impedance{n}"] == "ONEM"))
+            for n, volts in enumerate(inputs)
+        ]
 
     def _screen(self) -> tuple[int, float, float, int]:
         """Return the source's index, its range and offset in volts, and the bits of a code."""

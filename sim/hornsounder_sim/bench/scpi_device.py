@@ -87,6 +87,21 @@ class Choice:
         return value
 
 
+class Register:
+    """A status register. Its condition shows the present; its events latch until they are read."""
+
+    def __init__(self) -> None:
+        self.condition = self.events = 0
+
+    def set(self, condition: int) -> None:
+        self.events |= condition & ~self.condition
+        self.condition = condition
+
+    def read_events(self, _: str = "") -> str:
+        events, self.events = self.events, 0
+        return str(events)
+
+
 class ScpiDevice:
     """Common commands, the error queue, status bytes, stored settings and binary blocks.
 
@@ -99,6 +114,7 @@ class ScpiDevice:
         self.errors: list[str] = []
         self.state: dict[str, Any] = {}
         self.files: dict[str, dict[str, Any]] = {}  # saved states, by name
+        self.unsaved: set[str] = set()  # the settings that such a file leaves out
         self.header = ""
         self._presets: dict[str, Any] = {}
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
@@ -129,19 +145,35 @@ class ScpiDevice:
         self.on(header, lambda text: self.state.update({name: kind.parse(text)}))
         self.on(f"{header}?", lambda _: kind.show(self.state[name]))
 
-    def keep_states_in_files(self, store: str, load: str) -> None:
-        """Declare the headers that save all settings under a quoted name, and load them."""
+    def register(self, header: str) -> Register:
+        """Declare a status register."""
+        register = Register()
+        self.on(f"{header}[:EVENt]?", register.read_events)
+        self.on(f"{header}:CONDition?", lambda _: str(register.condition))
+        return register
+
+    def keep_states_in_files(self, store: str, load: str, suffix: str = "") -> None:
+        """Declare the headers that save the settings under a quoted name, load and delete them."""
 
         def name(text: str) -> str:
-            return text.rpartition(",")[2].strip(" '\"")
+            given = text.rpartition(",")[2].strip(" '\"")
+            return given if "." in given else given + suffix
 
-        def recall(text: str) -> None:
+        def existing(text: str) -> str:
             if name(text) not in self.files:
                 raise ScpiError('-256,"File name not found"')
-            self.state.update(self.files[name(text)])
+            return name(text)
 
-        self.on(store, lambda text: self.files.update({name(text): dict(self.state)}))
-        self.on(load, recall)
+        def delete(text: str) -> None:
+            del self.files[existing(text)]
+
+        self.on(store, lambda text: self.files.update({name(text): self.saved(self.state)}))
+        self.on(load, lambda text: self.state.update(self.saved(self.files[existing(text)])))
+        self.on("MMEMory:DELete", delete)
+
+    def saved(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Return the part of a state that is stored in a file, or loaded from one."""
+        return {name: value for name, value in state.items() if name not in self.unsaved}
 
     def answer(self, line: str) -> bytes | None:
         replies, branch = [], ""

@@ -24,13 +24,17 @@ _TAKE_REFERENCE = "Measure the chain with 'sounder scan --reference' before the 
 _STATED = (
     *("freq_ghz", "receiver", "tx_power_dbm", "chain_gain_db"),
     *("rx.gain_dbi", "tx.gain_dbi", "gain_db", "corrected", "if_ghz", "full_scale_dbm"),
+    "overridden",
 )
 # Settings that change the noise or the time taken, but no level.
 _HARMLESS = (
     *("sweep_s", "span_hz", "averages", "floor_dbm"),
     *("if_bandwidth_hz", "window", "periods", "shared_time"),
 )
-_LABELS = {"chain_gain_db": "the gain of amplifiers less cables"}
+_LABELS = {
+    "chain_gain_db": "the gain of amplifiers less cables",
+    "overridden": "the receiver's own setting that a scan now overrides",
+}
 _CORRECTED = "The VNA's correction was on, and is taken to include the cables but no amplifier."
 _CABLES_TWICE = (
     " If release 0.2.0 recorded it with an amplifier in the bench file, the cables were taken out "
@@ -81,9 +85,22 @@ def conditions_of(scan: Scan) -> dict[str, Any]:
     return found
 
 
+def comparable(now: Mapping[str, Any], then: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a receiver's settings, so that they equal earlier ones if the levels are the same.
+
+    `overridden` names what a driver had to change for a true level. It counts only against what
+    release 0.2.0 recorded, which has no such entry and left those settings as they were.
+    """
+    others = {name: value for name, value in now.items() if name != "overridden"}
+    if "overridden" in then:
+        return others | {"overridden": then["overridden"]}
+    return dict(now) if now.get("overridden") else others
+
+
 def changes_since(reference: Link, scan: Scan) -> dict[str, str]:
     """Return a phrase for each condition that differs from the reference's, by its name."""
-    then, now = reference.figures["conditions"], conditions_of(scan)
+    then = reference.figures["conditions"]
+    now = comparable(conditions_of(scan), then)
     by_cable = reference.figures["method"] == "through"
     pairs = {name: (then.get(name), now.get(name)) for name in then | now}
     return {

@@ -22,6 +22,7 @@ from hornsounder.instruments.bench_file import RECEIVER, RX, TX
 from hornsounder.instruments.mount import Mount
 from hornsounder.instruments.station import Station
 from hornsounder.kinds.stepped import record
+from hornsounder.kinds.stepped.chain import comparable
 from hornsounder.kinds.stepped.computing import check_antenna, check_still, elevation_findings
 from hornsounder.kinds.stepped.maths.plan import AXES, Plan
 from hornsounder.kinds.stepped.planning import Angles, check_far_field, facing_aims, plan_for
@@ -191,6 +192,7 @@ class _Run:
         if not self.kind:
             await self.visit(0, plan.pointing(0))
         details = msgspec.json.decode(msgspec.json.encode(self._details))
+        details["settings"] = comparable(details["settings"], header.details.get("settings", {}))
         if (header.kind, header.details) != (self.kind, details):
             return
         self._zero_s -= max([age_s, *(visit.time_s for visit in scan.visits[-1:])])
