@@ -111,6 +111,7 @@ class IQ:
     _: KW_ONLY
     start_s: float = 0.0  # of the first sample, after the trigger
     clipped: bool | None = None  # None: the instrument did not say
+    samples_lost: bool = False  # among these, or since the last reading
     step_v: tuple[float, float] | None = None  # if I and Q are unsigned 16-bit codes times these
 
 

@@ -9,6 +9,7 @@ from hornsounder.instruments.own_positioner import OwnPositioner
 from hornsounder.instruments.own_receiver import OwnReceiver
 from hornsounder.instruments.receivers import StationReceiver
 from hornsounder.instruments.station import Station
+from hornsounder.kinds.stepped import iq_levels
 from hornsounder.kinds.stepped.taking import take_reading
 from hornsounder.rig.checks import Check, State
 
@@ -102,6 +103,8 @@ async def _signal(receiver: StationReceiver) -> Check:
         return Check("signal", "fail", "the receiver is overloaded", "Add attenuation.")
     power_dbm, noise_dbm = reading.power_dbm, reading.noise_dbm
     noise = "" if noise_dbm is None else f"; the noise is {noise_dbm:.1f} dBm"
+    if found := iq_levels.findings_of(reading, receiver.settings):
+        return Check("signal", "warn", found[0].reason, found[0].remedy)
     if power_dbm is None or (noise_dbm is not None and power_dbm < noise_dbm + _CLEAR_DB):
         remedy = "To check the whole chain, switch the transmitter on and aim the antennas."
         return Check("signal", "warn", f"none{noise}", remedy)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from hornsounder.core.readings import Power, Trace
-from hornsounder.core.units import Floats, from_db, to_db
+from hornsounder.core.units import Floats, from_db, to_db, wrap_deg
 from hornsounder.core.verdict import Finding, finding
+from hornsounder.kinds.stepped.iq_levels import Track, is_spectrum
 from hornsounder.kinds.stepped.maths import tone
+from hornsounder.kinds.stepped.maths.plan import AXES, beamwidths_deg
 from hornsounder.kinds.stepped.packing import unpack
 from hornsounder.kinds.stepped.record import Scan
 
@@ -45,7 +47,9 @@ LevelsOf = Callable[[Scan], Levels]
 
 
 def tone_levels(scan: Scan) -> Levels:
-    """Return the tone's power in each of an analyser's traces, or else the powers as read."""
+    """Return the tone's power in each trace or spectrum of I/Q, or else the powers as read."""
+    if all(is_spectrum(visit.reading) for visit in scan.visits):
+        return _iq_levels(scan)
     readings = [unpack(visit.reading) for visit in scan.visits]
     traces = [one for one in readings if isinstance(one, Trace)]
     if len(traces) == len(readings):
@@ -78,3 +82,23 @@ def _trace_levels(scan: Scan, traces: list[Trace]) -> Levels:
         findings=(finding("second-tone", reason),) if others else (),
         figures={"tone_drift_hz": float(np.ptp(tone_hz))},
     )
+
+
+def _iq_levels(scan: Scan) -> Levels:
+    readings, time_s = [v.reading for v in scan.visits], np.array([v.time_s for v in scan.visits])
+    track = Track(readings, time_s, scan.settings, _turned(scan))
+    found = tuple(track.findings())
+    if not track.seen:
+        return Levels(np.full(len(readings), -np.inf), None, to_db(track.floor_mw), found)
+    power_dbm, noise_dbm = to_db(track.levels_mw).T
+    figures = {"tone_drift_hz": float(np.ptp(track.tone_hz))}
+    return Levels(power_dbm, noise_dbm, findings=found, figures=figures)
+
+
+def _turned(scan: Scan) -> bool:
+    """Return whether a horn has turned so far that what it receives must have changed."""
+    for axis, width_deg in zip(AXES, beamwidths_deg(scan.tx, scan.rx), strict=True):
+        angle_deg = np.array([getattr(v, axis) or 0.0 for v in scan.visits if not v.check])
+        if width_deg and np.ptp(wrap_deg(angle_deg - angle_deg[0])) > 3 * width_deg:
+            return True
+    return False

@@ -33,5 +33,5 @@ FIELDS = FIGURES | {  # with those that only a recording has
     "drift_db": Quantity(float, "dB", "change of the strongest pointing when it was read again"),
     "chain_error_db": Quantity(float, "dB", "gain of the chain over its stated gain"),
     "reference_id": Quantity(float, "", "the reference capture that measured the chain"),
-    "tone_drift_hz": Quantity(float, "Hz", "how far the tone moved in an analyser's span"),
+    "tone_drift_hz": Quantity(float, "Hz", "how far the tone moved in the receiver's span"),
 }

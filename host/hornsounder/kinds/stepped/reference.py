@@ -85,6 +85,7 @@ def _reference_link(inputs: Inputs, scan: Scan, levels: Levels) -> Link:
             gain_db -= to_db(float(antenna.in_elevation(np.array([angle_deg]))[0]))
     chain_error_db = gain_db - expected_db
     findings = [finding("bad-reference", reason) for reason in problems]
+    findings += levels.findings
     if abs(chain_error_db) > _MOST_CHAIN_ERROR_DB and scan.settings.get("absolute", True):
         reason = f"The chain reads {chain_error_db:+.1f} dB from what the bench file says of it."
         findings.append(finding("chain-error", reason))

@@ -1,0 +1,116 @@
+"""A stream of samples that is drained all the time, so that what is taken from it is fresh.
+
+The lag of a byte is when it arrived, less its place in the stream in seconds. Buffers on the way
+only add to that, so the least lag tells which sample is being taken now, however many still wait
+in them. Lag that never goes away is samples that were lost, or a rate that is wrong.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from hornsounder.errors import RigError
+from hornsounder.instruments.byte_sources import Source
+
+STALL_S = 3.0
+_SLOW_CLOCK = 200e-6  # by which an SDR's crystal may fall behind the computer's
+_JITTER_S = 0.02
+_CATCH_UP_S = 0.5
+
+
+class LiveStream:
+    """Throws bytes away, but for those from `keep` until `drop`. It keeps `most_bytes` at most."""
+
+    def __init__(self, source: Source, sample_bytes: int, rate_hz: float, most_bytes: int) -> None:
+        self._source, self._sample_bytes, self._most_bytes = source, sample_bytes, most_bytes
+        self._bytes_per_s = sample_bytes * rate_hz
+        self._changed = threading.Condition()
+        self._drainer = threading.Thread(target=self._drain, daemon=True)
+        self._kept, self._keep_from = bytearray(), math.inf
+        self._count, self._arrived_s = 0, time.perf_counter()
+        self._least_lag_s = self._recent_lag_s = math.inf
+        self._ended = False
+        self.behind_s = 0.0  # as `fell_behind` last found it
+
+    def open(self, within_s: float, skip_s: float) -> None:
+        """Wait for the stream, and pass over its start, which may be a header or come unevenly."""
+        self._source.open()
+        self._arrived_s = time.perf_counter()
+        self._drainer.start()
+        with self._changed:
+            self._wait(lambda: self._count > skip_s * self._bytes_per_s, within_s)
+            self._least_lag_s = self._arrived_s - self._count / self._bytes_per_s
+
+    @property
+    def samples(self) -> int:
+        """How many have arrived."""
+        return self._count // self._sample_bytes
+
+    def keep(self) -> None:
+        """Keep the samples that are taken from now on."""
+        with self._changed:
+            now = max(self._count, (time.perf_counter() - self._least_lag_s) * self._bytes_per_s)
+            self._kept.clear()
+            self._keep_from = math.ceil(now / self._sample_bytes) * self._sample_bytes
+
+    def take(self, samples: int) -> bytearray:
+        """Wait for the next samples of those that are kept."""
+        size = samples * self._sample_bytes
+        with self._changed:
+            self._wait(lambda: len(self._kept) >= size, STALL_S)
+            taken, self._kept = self._kept, self._kept[size:]
+            del taken[size:]
+            self._changed.notify_all()
+        return taken
+
+    def drop(self) -> None:
+        with self._changed:
+            self._kept, self._keep_from = bytearray(), math.inf
+            self._changed.notify_all()
+
+    def fell_behind(self) -> bool:
+        """Return whether samples have gone missing since this was last asked."""
+        with self._changed:
+            self._recent_lag_s = self._arrived_s - self._count / self._bytes_per_s
+            known_s = self.behind_s
+            caught_up = self._changed.wait_for(
+                lambda: self._recent_lag_s - self._least_lag_s < known_s + _JITTER_S, _CATCH_UP_S
+            )
+            behind_s = self._recent_lag_s - self._least_lag_s
+            self.behind_s = min(behind_s, known_s) if caught_up else behind_s
+        return not caught_up
+
+    def close(self) -> None:
+        self.drop()
+        self._source.close()
+        if self._drainer.is_alive():
+            self._drainer.join(1.0)
+
+    def _wait(self, ready: Callable[[], bool], silent_s: float) -> None:
+        started_s = time.perf_counter()
+        while not ready():
+            left_s = max(self._arrived_s, started_s) + silent_s - time.perf_counter()
+            if self._ended or left_s < 0:
+                what = "ended" if self._ended else f"sent nothing for {silent_s:g} s"
+                raise RigError(
+                    f"The SDR ({self._source.name}) {what} after {self.samples:,} samples."
+                    f"{self._source.last_words()} It must send raw I/Q without end, as it "
+                    "receives it: check that it does so on its own."
+                )
+            self._changed.wait(left_s)
+
+    def _drain(self) -> None:
+        while not self._ended:
+            chunk, now_s = self._source.read(), time.perf_counter()
+            with self._changed:
+                if self._count + len(chunk) > self._keep_from:
+                    self._kept += memoryview(chunk)[int(max(self._keep_from - self._count, 0)) :]
+                self._count += len(chunk)
+                lag_s = now_s - self._count / self._bytes_per_s
+                allowed_s = _SLOW_CLOCK * (now_s - self._arrived_s)
+                self._least_lag_s = min(self._least_lag_s + allowed_s, lag_s)
+                self._recent_lag_s = min(self._recent_lag_s, lag_s)
+                self._arrived_s, self._ended = now_s, not chunk
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: len(self._kept) < self._most_bytes)

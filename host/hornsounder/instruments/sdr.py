@@ -1,0 +1,127 @@
+"""Any software-defined radio, through the raw I/Q that its own program writes or serves.
+
+That program tunes the radio and sets its gain. No radio has been tried.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from hornsounder.core.readings import IQ
+from hornsounder.errors import InputError, RigError
+from hornsounder.instruments.byte_sources import Program, TcpPort
+from hornsounder.instruments.live_stream import LiveStream
+
+# The type of I and of Q, the code of zero, and the codes from there to full scale.
+_FORMATS = {
+    "cu8": ("u1", 127.5, 127.5),
+    "ci8": ("i1", 0.0, 128.0),
+    "ci16": ("<i2", 0.0, 32768.0),
+    "cf32": ("<f4", 0.0, 1.0),
+}
+_START_S = 20.0  # some radios first load their FPGA
+_LATENCY_S = 0.2  # from the antenna to the program's output, when no buffer holds samples back
+_READING_S = 0.2
+_MOST_BEHIND_S = 3.0
+_LAST = 2048  # samples by which the format is judged: after a lost byte, all are wrong
+_RAIL = 127 / 128  # an 8-bit radio's highest code, in whichever format it comes
+_CLIPPED = 1e-4  # of the values: fewer at the rail do no harm
+
+
+class Sdr:
+    """Reads `command`'s standard output, or the TCP port `resource`."""
+
+    def __init__(
+        self,
+        format: str,
+        rate_hz: float,
+        full_scale_dbm: float,  # required here, and applied by the kind
+        command: list[str] | None = None,
+        resource: str | None = None,
+    ) -> None:
+        if (command is None) == (resource is None):
+            raise InputError('An SDR needs one of command and resource = "tcp://HOST:PORT".')
+        if not isinstance(format, str) or format not in _FORMATS:
+            raise InputError(f"An SDR's format is one of {', '.join(_FORMATS)}, not {format!r}.")
+        if not isinstance(rate_hz, int | float) or not 1e3 <= rate_hz <= 2e8:
+            raise InputError(
+                f"An SDR's rate_hz is its samples a second, from 1e3 to 2e8, not {rate_hz!r}."
+            )
+        source = TcpPort(resource or "") if command is None else Program(command)
+        self.identity = source.name
+        self._format, self._rate_hz = format, float(rate_hz)
+        self._samples = round(_READING_S * rate_hz)
+        size = 2 * np.dtype(_FORMATS[format][0]).itemsize
+        self._stream = LiveStream(source, size, rate_hz, 2 * size * self._samples)
+
+    def open(self, freq_hz: float) -> None:
+        """Start the stream, and see that it has the stated rate and format."""
+        try:
+            self._stream.open(_START_S, _LATENCY_S)
+            started_s, first = time.perf_counter(), self._stream.samples
+            if all(self.read().samples_lost for _ in range(2)):
+                rate_hz = (self._stream.samples - first) / (time.perf_counter() - started_s)
+                raise self._too_slow(f"sends about {rate_hz:.3g} samples a second")
+        except BaseException:
+            self.close()
+            raise
+
+    def read(self) -> IQ:
+        """Return samples that were all taken after this call."""
+        time.sleep(_LATENCY_S)
+        self._stream.keep()
+        try:
+            raw = self._stream.take(self._samples)
+        finally:
+            self._stream.drop()
+        lost = self._stream.fell_behind()
+        if self._stream.behind_s > _MOST_BEHIND_S:
+            raise self._too_slow(f"has fallen {self._stream.behind_s:.1f} s behind")
+        return decode(raw, self._format, self._rate_hz, lost)
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _too_slow(self, what: str) -> RigError:
+        return RigError(
+            f"The SDR {what}, where rate_hz says {self._rate_hz:g} of {self._format}. Check "
+            "rate_hz and format. If they are right, samples are being lost: use a lower rate."
+        )
+
+
+def decode(raw: bytes | bytearray, format: str, rate_hz: float, lost: bool = False) -> IQ:
+    """Return whole samples, scaled so that a tone that fills the range has an amplitude of 1."""
+    kind, zero, scale = _FORMATS[format]
+    codes = np.frombuffer(raw, kind)
+    values = codes.astype(np.float32, copy=False)
+    if format != "cf32":
+        values -= zero
+        values /= scale
+    peak = max(values.max(), -values.min())
+    last = np.abs(values[-2 * _LAST :])
+    if not peak < 100 or (format == "cf32" and 0 < np.quantile(last, 0.75) < 1e-9):
+        raise _not_in(format, "are not numbers, or not on a scale of ±1")
+    # Some radios put 12 or 14 bits at the low end of 16.
+    short = format == "ci16" and peak * scale in (2047, 2048, 8191, 8192)
+    rail = peak - 1 / scale if short else _RAIL
+    clipped = peak >= rail and np.count_nonzero(np.abs(values) >= rail) > _CLIPPED * len(values)
+    samples: Any = values.view(np.complex64)
+    if format == "ci16" and np.unique(codes[-2 * _LAST :] & 255).tolist() == [0, 255]:
+        raise _not_in(format, "have their two bytes the wrong way round")
+    if clipped and not short:
+        i = samples[-_LAST:].real
+        alike = max(abs(i[lag:] @ i[:-lag]) for lag in (1, 2))  # for a tone, one of them is large
+        if i @ i > max(0.2 * len(i), 5 * alike):
+            raise _not_in(format, "are noise that fills the range")
+        if last.min() > 0.25:
+            raise _not_in(format, "all lie near the ends of the range")
+    return IQ(samples, rate_hz, clipped=bool(clipped), samples_lost=lost)
+
+
+def _not_in(format: str, what: str) -> RigError:
+    return RigError(
+        f"Read as {format}, the SDR's samples {what}. Check format, that the program writes no "
+        "text among them, and that the gain is not far too high. If it read well before, a byte "
+        "was lost: run the same command again."
+    )
