@@ -166,7 +166,7 @@ def test_heavy_clipping_that_the_driver_does_not_report_is_found_in_the_samples(
 @pytest.mark.parametrize(
     ("kind", "reading", "message"),
     [
-        ("stepped", IQ(np.ones(9, complex), 1e6), "Meter.read returned IQ.* needs Power or Trace"),
+        ("stepped", Sweep(np.ones(9), np.ones(9, complex)), "read returned Sweep.* Trace or IQ"),
         ("stepped", None, "returned NoneType"),
         ("wideband", Power(-60.0), "returned Power.* needs Sweep or IQ"),
         ("wideband", Sweep(np.geomspace(27e9, 29e9, 99), np.ones(99, complex)), "uneven"),
