@@ -119,7 +119,7 @@ async def test_grbl_is_led_the_long_way_round_and_says_that_it_cannot_stop(hamli
     told(port, "P 170 0")
     told(port, "P 200 0")
     driver = await opened(port, timeout_s=2)
-    assert driver.identity.endswith("cannot be stopped")
+    assert driver.identity == "rotctld, GRBLTRK via Serial, which cannot be stopped"
     assert (await driver.move_to(10))[0] == pytest.approx(10, abs=0.01)
     assert grbl.path_deg == pytest.approx([0, 170, 200, 136.67, 73.33, 10], abs=0.02)
     with pytest.raises(RigError, match="out of range"):

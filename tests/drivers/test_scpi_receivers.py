@@ -228,6 +228,14 @@ async def test_a_search_from_a_weak_pointing_never_sweeps_too_fast(site, maker):
             await driver.read()
 
 
+async def test_nor_does_it_if_the_sweep_time_is_not_coupled(site):
+    device, site.faults = Analyser(site, KEYSIGHT), type(site.faults)(tone_off=(0, 9))
+    device.on("[SENSe]:SWEep:TIME:AUTO", lambda _: None)
+    async with using(device) as driver:
+        await driver.read()
+    assert not device._too_fast.events
+
+
 @pytest.mark.parametrize("maker", MAKERS)
 async def test_a_narrow_filter_works_though_its_sweep_time_cannot_be_set(site, maker):
     async with using(Analyser(site, maker), rbw_hz=200, tone_within_ppm=1) as driver:

@@ -42,10 +42,12 @@ class Rotctld(Driver, Positioner):
         self._frame = frame = hamlib.read_frame(self._connection, state)
         self.azimuth_limits_deg = frame.limits_deg(self._table.azimuth_limits_deg)
         self.elevation_limits_deg = frame.elevation_limits_deg
-        # Many models have no name to give.
-        named = re.search(r"Info: (.*)", ask("_", may_refuse=True))
+        caps = ask("1", may_refuse=True) if hamlib.is_hamlib(state) else ""
+        # Many controllers have no name to give, and then Hamlib's for their model serves.
+        info = ask("_", may_refuse=True)
+        named = re.search(r"(?:Info: (?!None)|Model name:\s*)(.+)", f"{info}\n{caps}")
         self.identity = f"rotctld, {named[1] if named else 'unnamed model'}"
-        if hamlib.is_hamlib(state) and re.search(r"Can Stop:\s*N", ask("1", may_refuse=True)):
+        if re.search(r"Can Stop:\s*N", caps):
             self.identity += ", which cannot be stopped"
         azimuth_deg, self._elevation_deg = self._position_deg()
         low_deg, high_deg = frame.range_deg or (-math.inf, math.inf)
