@@ -5,6 +5,8 @@
 Spin-up ends with a whole turn at speed and with the right count. That turn, taken in the most
 sensitive gain state, is also the probe that picks the link's gain. A servo reaches the first tilt
 meanwhile. However the link ends, it then holds the tilt that it was last sent.
+
+A link that turns both ways reverses within `recording`, and regains its speed as in spin-up.
 """
 
 from hornsounder_fw import const
@@ -32,7 +34,11 @@ class Plan:
         if not isinstance(rpm, (int, float)) or (rpm and not 30 <= abs(rpm) <= 300):
             raise Fault("bad-command", "rpm must be 0, or 30 to 300 either way round.")
         self.rpm = rpm
-        self.turns = _whole(request, "turns", 1, 30_000) if rpm else 0
+        both_ways = request.get("both_ways")
+        if both_ways and not (rpm and both_ways is True):
+            raise Fault("bad-command", "both_ways must be true or false, and needs an rpm.")
+        self.turns = _whole(request, "turns", 2 if both_ways else 1, 30_000) if rpm else 0
+        self.turns_back = self.turns // 2 if both_ways else 0
         self.samples = 0 if rpm else _whole(request, "samples", 1, 10_000_000)
         self.rate_hz = _whole(request, "rate_hz", 100, MAX_RATE_HZ, settings.rate_hz)
         self.auto_gain = request.get("gain") is None
@@ -117,11 +123,13 @@ class Acquisition:
         turned = self.plan.rpm != 0 and self._watch_index(now_ms)
         if self.state == "spin-up":
             self._spin_up(turned, now_ms)
-        elif sampler.armed:
+        elif sampler.armed and not sampler.recording:
             return
         elif sampler.recording:
             self.state = "recording"
             self._supervise()
+            if not sampler.armed and sampler.reversing:  # in this order, for the interrupt's sake
+                self._reverse(turned, now_ms)
         else:
             self.finish("complete")
 
@@ -144,21 +152,35 @@ class Acquisition:
                 self.state = "recording"
             elif now_ms - self._started_ms > _SPIN_UP_MS:
                 raise Fault("speed", "The horn does not come to rest. Hold it, or tape it still.")
-            return
+        elif self._at_speed(turned, now_ms) and ready:
+            if sampler.turn_peak + self._settings.headroom_codes >= sampler.clip_code:
+                self._lower_gain()
+            sampler.record_turns(plan.turns - plan.turns_back, plan.turns_back)
+            self.state = "armed"
+
+    def _reverse(self, turned: bool, now_ms: int) -> None:
+        rpm = self.plan.rpm
+        if self._speed.target_rpm == rpm:
+            self._speed.reverse()
+            # Spin-up's time runs from when the horn should be at rest.
+            self._started_ms = now_ms + int(1000 * abs(rpm) / self._settings.ramp_rpm_per_s)
+            self._turns_seen = self._bad_turns = 0
+        elif self._at_speed(turned, now_ms):
+            self._sampler.armed = True
+
+    def _at_speed(self, turned: bool, now_ms: int) -> bool:
+        """Whether a whole turn at speed, and with the right count, has just ended."""
+        plan, speed = self.plan, self._speed
         if now_ms - self._started_ms > _SPIN_UP_MS:
             raise Fault(
                 "speed",
                 "The horn turns at %d RPM and does not hold %d. Check the motor's supply, or ask "
                 "for a lower speed." % (abs(speed.rpm), abs(plan.rpm)),
             )
-        if turned and speed.ramped():
-            self._turns_seen += 1
-            # The first pulse ends a part turn.
-            if self._turns_seen > 1 and self._turn_was_good() and ready:
-                if sampler.turn_peak + self._settings.headroom_codes >= sampler.clip_code:
-                    self._lower_gain()
-                sampler.record_turns(plan.turns)
-                self.state = "armed"
+        if not (turned and speed.ramped()):
+            return False
+        self._turns_seen += 1
+        return self._turns_seen > 1 and self._turn_was_good()  # the first pulse ends a part turn
 
     def _turn_was_good(self) -> bool:
         sampler = self._sampler

@@ -111,6 +111,7 @@ class Rig:
             "gain_states": len(settings.clip_codes),
             "ring_samples": self.ring.capacity,
             "host_timeout_s": settings.host_timeout_s,
+            "both_ways": True,
         }
         if settings.servo:
             hello["tilt_limits_deg"] = [settings.servo_min_deg, settings.servo_max_deg]
@@ -123,7 +124,7 @@ class Rig:
         acquisition, sampler, lock = self.acquisition, self.sampler, self._lock
         if lock.locked:  # a link's last status must cover its last samples
             lock.poll(self.now_ms)
-        return {
+        status: dict[str, object] = {
             "boot": self.boot,
             "link": acquisition.link,
             "state": acquisition.state,
@@ -141,6 +142,9 @@ class Rig:
             "lock_losses": lock.losses,
             "fault": self.fault.as_dict() if self.fault else None,
         }
+        if sampler.reversing:
+            status["reversing"] = True
+        return status
 
     def _keep_time(self) -> None:
         sampler = self.sampler

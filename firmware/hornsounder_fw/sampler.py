@@ -3,8 +3,12 @@
 It runs all the time, so the speed loop and the probe turn need no reading of their own. It stores
 samples only while recording: from an index pulse, up to and including the first sample after the
 last turn. Each damaged turn moves that last turn further away.
+
+A link that turns both ways is two such runs, and the samples between them are stored as SETTLING.
+Index pulses then still zero the count, but end no turn.
 """
 
+from hornsounder_fw import const
 from hornsounder_fw.ring import Ring
 from hornsounder_fw.settings import Settings
 from hornsounder_fw.wire import (
@@ -23,7 +27,8 @@ if TYPE_CHECKING:
 
 # The host cuts turns at its own grid, so damage can spoil the turn on either side as well.
 SPARE_TURNS = 2
-_NEVER = 0x3FFFFFFF
+_NEVER = const(0x3FFFFFFF)
+_WIDEST_INDEX = const(8)  # in counts, of an index that is not gated
 
 
 def signed16(counts: int) -> int:
@@ -57,8 +62,8 @@ class Sampler:
         self.time_us = self.count = self.code = self.gain = 0
         self.clip_code = settings.clip_codes[0]
         self.direction = 1
-        self.armed = self.recording = self.damaged = self.clipped = False
-        self.turn = self.slips = 0
+        self.armed = self.recording = self.damaged = self.clipped = self.reversing = False
+        self.turn = self.slips = self._turns_back = 0
         # These describe the latest whole turn, in a link or not.
         self.pulses = self.turn_us = self.turn_counts = self.turn_peak = 0
         self.turn_slipped = False
@@ -85,8 +90,9 @@ class Sampler:
         self.damaged = self._was_damaged = self.clipped = False
         self._last_turn = self._limit = _NEVER
 
-    def record_turns(self, turns: int) -> None:
+    def record_turns(self, turns: int, turns_back: int) -> None:
         self._last_turn = turns
+        self._turns_back = turns_back
         self.armed = True
 
     def record_samples(self, samples: int) -> None:
@@ -96,6 +102,7 @@ class Sampler:
     def halt(self) -> None:
         self.armed = False
         self.recording = False
+        self.reversing = False
 
     def sample(self, _timer: object) -> None:
         try:
@@ -124,7 +131,9 @@ class Sampler:
             pack(buffer, offset, time_us, count - self._origin, self.turn, code, self.gain, flags)
             ring.sampled = sampled = sampled + 1
             if sampled >= self._limit:
-                self.recording = False
+                self.recording = self.reversing
+                self._flags |= SETTLING
+                self._limit = _NEVER
         except Exception as error:  # noqa: BLE001 - escaping would stop the timer in silence
             self.error = error
 
@@ -138,7 +147,9 @@ class Sampler:
         self._origin = pulse
         self._index_us = self.time_us
         self._peak = 0
-        if self.armed:
+        if self.reversing:
+            self._pass_in_reversal()
+        elif self.armed:
             self.recording = True
             self.armed = False
         elif self.recording and self._last_turn != _NEVER:
@@ -153,8 +164,26 @@ class Sampler:
         if damaged:
             self._last_turn += 1 if self._was_damaged else 1 + SPARE_TURNS
         self._was_damaged = damaged
-        if self.tilt_flags:
-            self._flags |= self.tilt_flags(self._last_turn - self.turn)
-        self.damaged = False
         if self.turn >= self._last_turn:
             self._limit = self._ring.sampled + 1
+            if self._turns_back:
+                self._last_turn += self._turns_back
+                self._turns_back = 0
+                self.direction = -self.direction
+                self.reversing = True
+        if self.tilt_flags:
+            self._flags |= self.tilt_flags(self._last_turn + self._turns_back - self.turn)
+        self.damaged = False
+
+    def _pass_in_reversal(self) -> None:
+        """The horn has made a turn either way, or has come back to the index that it last met."""
+        settings, counts = self._settings, abs(self.turn_counts)
+        off = min(abs(counts - settings.counts_per_turn), counts - _WIDEST_INDEX)
+        if off > settings.slip_counts:
+            self.slips += 1
+        self._flags = SETTLING
+        if self.armed:
+            self._flags = 0
+            self.armed = self.reversing = False
+        if self.tilt_flags:
+            self._flags |= self.tilt_flags(self._last_turn - self.turn)

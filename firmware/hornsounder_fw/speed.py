@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _PERIOD_US = const(45_000)
 _LONGEST_US = const(600_000)  # beyond this the 16-bit count may have wrapped
 _MOVING_RPM = 5.0
+_CREEP_RPM = const(20)  # friction may hold the horn against a set point below this
 _UNPLUGGED_S = 0.2
 _STALL_S = 1.2
 
@@ -31,10 +32,17 @@ class SpeedLoop:
     def cut(self) -> None:
         """Let go of the motor at once."""
         self.target_rpm = self._set_rpm = self._integral_rpm = self._stalled_s = 0.0
+        self.reversing = False  # until the horn has begun to turn back
         self._motor.drive(0.0)
 
+    def reverse(self) -> None:
+        """Ramp through rest to the same speed the other way."""
+        self.target_rpm = -self.target_rpm
+        self._integral_rpm = 0.0
+        self.reversing = True
+
     def ramped(self) -> bool:
-        return self._set_rpm == self.target_rpm
+        return self._set_rpm == self.target_rpm and not self.reversing
 
     def poll(self) -> None:
         sampler = self._sampler
@@ -48,7 +56,7 @@ class SpeedLoop:
             turns = signed16(count - self._count) / self._settings.counts_per_turn
             self.rpm = turns * 60e6 / elapsed_us
         self._time_us, self._count = time_us, count
-        if self._set_rpm or self.target_rpm:
+        if self._set_rpm or self.target_rpm or self.reversing:
             self._control(min(elapsed_us, _LONGEST_US) / 1e6)
 
     def _control(self, step_s: float) -> None:
@@ -81,6 +89,11 @@ class SpeedLoop:
                 % abs(self.rpm),
             )
         forward_rpm = self.rpm if self._set_rpm > 0 else -self.rpm
+        if self.reversing:
+            self.reversing = self.rpm * self.target_rpm <= _MOVING_RPM * abs(self.target_rpm)
+            forward_rpm = abs(self.rpm)  # a heavy platform runs on after the set point has turned
+            if abs(self._set_rpm) < _CREEP_RPM:
+                step_s = 0.0
         self._stalled_s = self._stalled_s + step_s if forward_rpm < _MOVING_RPM else 0.0
         # Sooner than a stall: with no counts the loop would drive a free horn to full speed.
         if self._stalled_s > _UNPLUGGED_S and not self._encoder.connected():

@@ -83,8 +83,11 @@ class Tilts:
     def _end_turn(self, turns_left: int) -> int:
         """Interrupt. Return the flags of the turn that begins."""
         sampler = self._sampler
+        arrived = self._index == self._sent and self.settled()
+        if sampler.reversing:  # the round waits for the next turn at speed
+            return (0 if arrived else TILTING) | self._index << TILT_SHIFT
         if self._flags:
-            if self._index == self._sent and self.settled():
+            if arrived:
                 self._flags = 0
         elif self._spare and (
             sampler.damaged

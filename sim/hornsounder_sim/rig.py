@@ -134,6 +134,8 @@ class SimulatedRig:
         if plan.rpm and self.firmware.sampler.recording and link != self._slid_link:
             self._slid_link = link
             self.world.slide(self.time_s, 60 * plan.turns / abs(plan.rpm))
+        if plan.turns_back and self.world.sliding and link == self._slid_link:
+            self.world.sliding.wait(self.time_s, waiting=self.firmware.sampler.reversing)
 
     def _inject_faults(self) -> bool:
         """Apply the faults that are due, and say whether the converter's is."""

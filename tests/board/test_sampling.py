@@ -8,7 +8,7 @@ from rp2040py.gpio_pin import GPIOPinState
 
 from hornsounder.campaign.store import Campaign
 from hornsounder.rig.driver import Rig
-from hornsounder.rig.messages import Plan, elapsed_s, encoder_deg
+from hornsounder.rig.messages import Plan, elapsed_s, encoder_deg, unwrapped_deg
 from hornsounder_fw import wire
 from support.emulator import AOA_DEG, COLLECTOR, PATH_GAIN_DB, EmulatorTransport, booted, with_files
 from support.rigs import angle_error, record
@@ -34,6 +34,21 @@ def test_a_link_at_full_speed_is_right_and_loses_no_sample_or_count(tmp_path, ri
     _, true_deg = rig.conversions_behind(samples)
     assert angle_error(encoder_deg(samples, 8192, rpm), true_deg).max() < 0.2
     assert (link.gain_state, link.temperature_c) == (1, 25.0)
+
+
+async def test_a_reversal_loses_no_sample_and_the_two_ways_agree_to_a_count(rig):
+    async with Rig(EmulatorTransport(rig)) as driver:
+        run = await driver.measure(Plan(rpm=-120, turns=3, gain=1, both_ways=True))
+    assert (run.status.turns, run.status.slips) == (3, 0)
+    _, true_deg = rig.conversions_behind(run.samples)
+    error_deg = unwrapped_deg(run.samples, 8192, -120) - true_deg
+    error = (error_deg - 360 * round(error_deg[0] / 360)) * 8192 / 360
+    # The count is read just after the converter. The first way's slowing shows by how much.
+    speed, out = np.gradient(true_deg), slice(np.argmin(true_deg))
+    delay, first_way = np.polyfit(speed[out], error[out], 1)
+    second_way = (error - delay * speed)[-300:].mean()
+    assert (first_way, second_way) == pytest.approx((0, -1), abs=0.1)  # the index is 2 counts wide
+    assert np.abs(error).max() < 2
 
 
 def test_a_link_is_right_at_5000_samples_a_second(tmp_path, rig):

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from hornsounder.errors import RigError
+from hornsounder.rig.driver import Rig
+from hornsounder.rig.messages import Plan
 from support.rigs import awkward, record, sim
 
 pytestmark = pytest.mark.slow
@@ -51,3 +54,10 @@ def test_it_records_and_its_operator_is_prompted_for_tilts(tmp_path, transport):
     assert len(prompts) == 4  # and back again
     assert [still.path_gain_db, tilted.path_gain_db] == pytest.approx([-110, -110], abs=0.15)
     assert tilted.figures["eoa_deg"] == pytest.approx(-4.4, abs=0.5)
+
+
+async def test_it_is_not_asked_to_turn_both_ways(transport):
+    async with Rig(transport) as rig:
+        with pytest.raises(RigError, match="sounder deploy"):
+            await rig.measure(Plan(rpm=120, turns=4, both_ways=True))
+    assert transport.rig.firmware.acquisition.state == "idle"

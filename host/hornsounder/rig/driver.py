@@ -121,6 +121,12 @@ class Rig:
     def _fields(self, plan: Plan) -> dict[str, Any]:
         """Return the plan as a command's fields, short enough for the board's longest frame."""
         fields = msgspec.structs.asdict(plan)
+        fields["both_ways"] = bool(plan.both_ways) or None
+        if plan.both_ways and not self.identity.both_ways:  # it would turn one way, unnoticed
+            raise RigError(
+                "This rig's firmware is too old to turn both ways in one link. "
+                "Run 'sounder deploy' to renew it."
+            )
         if plan.tilts_deg is not None:
             if self.identity.tilt_limits_deg is None:  # older firmware would ignore them
                 raise RigError(

@@ -15,6 +15,8 @@ SAMPLE = np.dtype(
         for name, code in zip(wire.SAMPLE_FIELDS, wire.SAMPLE_FORMAT[1:], strict=True)
     ]
 )
+_LONGEST_STEP_S = 0.03  # in which even a runaway horn makes under a quarter of a turn
+_SPEED_SAMPLES = 64  # over which a speed is taken
 
 
 class Fault(msgspec.Struct, frozen=True):
@@ -34,6 +36,7 @@ class Hello(msgspec.Struct, frozen=True):
     ring_samples: int
     host_timeout_s: float
     tilt_limits_deg: tuple[float, float] | None = None  # None: the rig has no tilt servo
+    both_ways: bool = False  # whether its firmware can reverse within a link
     # Only a board sends the rest.
     micropython: str | None = None
     free_bytes: int | None = None  # of heap, after boot
@@ -62,6 +65,7 @@ class Status(msgspec.Struct, frozen=True):
     fault: Fault | None
     lock_losses: int = 0  # times that the local oscillator lost its lock in this link
     locked: bool | None = None  # None: the rig has no lock signal
+    reversing: bool = False  # between the halves of a link that turns both ways
 
 
 class Reply(msgspec.Struct, frozen=True):
@@ -82,6 +86,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     clip_codes: list[int] | None = None
     tilts_deg: list[float] | None = None  # for the servo: visited in order, then again from the top
     dwell_turns: int | None = None  # clean turns on each visit; `turns` counts the moves as well
+    both_ways: bool = False  # the second half of `turns` is at -rpm
 
 
 class TracebackWatcher:
@@ -127,4 +132,32 @@ def encoder_deg(samples: np.ndarray, counts_per_turn: int, rpm: float) -> Floats
     # A count stands for the step that begins at it, so the middle is half a count on.
     angle_deg: Floats = np.add(counts, 0.5, dtype=float)
     angle_deg *= 360 / counts_per_turn
+    return angle_deg
+
+
+def unwrapped_deg(samples: np.ndarray, counts_per_turn: int, rpm: float) -> Floats:
+    """Return `encoder_deg` for a link that began at `rpm`, and may have turned back.
+
+    Where samples of the reversal are missing, the whole turns that passed meanwhile are estimated
+    from the speed on either side. The angle within a turn is always the encoder's.
+    """
+    time_s, turn = elapsed_s(samples), samples["turn"].astype(int)
+    within = (samples["azimuth_counts"] + 0.5) / counts_per_turn
+    passed = -np.rint(np.diff(within))  # whole turns: the count starts again at each index pulse
+    turns = within + np.cumsum(np.r_[np.zeros(len(turn[:1])), passed])
+    resumed = (np.flatnonzero(np.diff(time_s) > _LONGEST_STEP_S) + 1).tolist()
+    edges = [0, *resumed, len(samples)]
+
+    def per_s(first: int, last: int) -> float:
+        return float((turns[last] - turns[first]) / (time_s[last] - time_s[first] or 1))
+
+    for start, at, end in zip(edges, resumed, edges[2:], strict=False):
+        before = per_s(max(start, at - _SPEED_SAMPLES), at - 1)
+        after = per_s(at, min(end, at + _SPEED_SAMPLES) - 1)
+        if before * after > 0 and not (samples["flags"][at - 1 : at + 1] & wire.SETTLING).any():
+            passed[at - 1] = np.sign(after) * (turn[at] - turn[at - 1])
+        else:
+            moved = (before + after) / 2 * (time_s[at] - time_s[at - 1])
+            passed[at - 1] = np.rint(moved - within[at] + within[at - 1])
+    angle_deg: Floats = 360 * (within + np.cumsum(np.r_[np.sign(rpm) * turn[:1], passed]))
     return angle_deg
