@@ -35,7 +35,7 @@ class Hasty(Clock):
 def opened(stack):
     async def start(port, clock=None, **keys):
         table = bench_file.Positioner(resource=f"rotctld://127.0.0.1:{port}", settle_s=0, **keys)
-        driver = Rotctld("positioner", table, clock or Hasty())
+        driver = Rotctld(table, "@py", clock or Hasty())
         stack.callback(driver.close)
         await driver.open(28)
         return driver

@@ -5,6 +5,8 @@ from typing import Any
 
 from hornsounder.equipment.opening import StepOptions
 from hornsounder.formats.arguments import between
+from hornsounder.instruments.bench_file import RECEIVER
+from hornsounder.instruments.drivers import DRIVERS
 
 
 def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -17,7 +19,12 @@ def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False)
         help="the bench file that describes the station, or sim:// with the options of 'sounder "
         "sim' as a query",
     )
-    add("--receiver", metavar="NAME", help="its table, such as analyser or vna; default: the first")
+    add(
+        "--receiver",
+        choices=[*DRIVERS, RECEIVER],
+        metavar="NAME",
+        help="its table in the bench file, such as analyser, sensor, sdr or vna; default: the first",
+    )
     add("--azimuth-step-deg", type=step, metavar="S", help="default: about half the beamwidth")
     add(
         "--elevations-deg",

@@ -10,11 +10,11 @@ from hornsounder.errors import InputError, RigError, SounderError
 from hornsounder.instruments import bench_file, manual, minicircuits, scpi, turntable
 from hornsounder.instruments.base import Clock
 from hornsounder.instruments.bench_file import MANUAL, RECEIVER, RX, TURNTABLE, TX, Description
+from hornsounder.instruments.drivers import find_driver
 from hornsounder.instruments.engineer import Engineer
 from hornsounder.instruments.mount import Mount
 from hornsounder.instruments.own_positioner import OwnPositioner
 from hornsounder.instruments.receivers import receiver_for
-from hornsounder.instruments.rotctld import Rotctld
 from hornsounder.instruments.sensor_receiver import power_sensor
 
 # What the engineer must do if closing one of these fails.
@@ -125,13 +125,15 @@ class Instruments:
         by_hand = bench_file.Port(resource=MANUAL)
         hand = manual.Positioner(by_hand, self._engineer, f"{name} antenna")
         driver: Any = hand
-        if table.driver:
-            driver = OwnPositioner(table, self.clock)
-        elif table.resource == TURNTABLE and (port := self._described.turntable):
+        if table.resource == TURNTABLE and (port := self._described.turntable):
             if table.zero_deg is None:
                 table = msgspec.structs.replace(table, zero_deg=port.zero_deg)
             if port.resource != MANUAL:
                 driver = self._driver(TURNTABLE)
         elif table.resource != MANUAL:
-            driver = Rotctld(f"{name} positioner", table, self.clock)
+            named = table.driver or find_driver("rotctld", "move_to")
+            if named.table:
+                driver = named.cls(table, self._described.visa_library, self.clock)
+            else:
+                driver = OwnPositioner(table, self.clock)
         return Mount(name, table, driver, hand, self.clock)

@@ -163,7 +163,9 @@ class Positioner(_Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         address = ROTCTLD.fullmatch(self.resource)
-        valid = self.driver or (address and int(address[3] or 0) < 65536)
+        valid = (self.driver and not self.driver.table) or (
+            address and int(address[3] or 0) < 65536
+        )
         if not valid and self.resource not in (TURNTABLE, MANUAL, SIMULATED):
             raise ValueError(
                 'resource must be "rotctld://HOST:PORT", "turntable" or "manual", unless a '

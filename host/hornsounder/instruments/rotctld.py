@@ -24,10 +24,11 @@ class Rotctld(Driver, Positioner):
     """
 
     tilts = settles = True
+    Table = bench_file.Positioner
 
-    def __init__(self, role: str, table: bench_file.Positioner, clock: Clock) -> None:
-        super().__init__(role, bench_file.Port(resource=table.resource))
-        self._name = f"The {role} at {table.resource}"
+    def __init__(self, table: bench_file.Positioner, library: str, clock: Clock) -> None:
+        super().__init__("positioner", bench_file.Port(resource=table.resource))
+        self._name = f"The positioner at {table.resource}"
         self._table, self._clock = table, clock
         self._connection = hamlib.Connection(self._name, table, clock)
         self._frame = hamlib.Frame()
