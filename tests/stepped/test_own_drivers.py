@@ -134,7 +134,8 @@ def test_its_own_correlator_gives_delay_profiles(lab):
         def read(self):  # 1 V is 13 dBm, and the filter takes 0.19 dB
             level_db = 10 * np.log10(self.room.gains()) + 3.3 + 31 - 13.01 + 0.19
             delay_ns = [path[2] for path in self.room.paths]
-            return wideband.correlator_record(delay_ns, level_db, self.room.rng, noise_db=-55, periods=2)
+            rng = self.room.rng
+            return wideband.correlator_record(delay_ns, level_db, rng, noise_db=-55, periods=2)
     """
     keys = "correlator = { chip_rate_mcps = 400, slide_factor = 8000, gain_db = 31 }"
     lab.write(more, "Scope", positioner=None, receiver_keys=keys)

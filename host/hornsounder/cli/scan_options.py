@@ -23,7 +23,7 @@ def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False)
         "--receiver",
         choices=[*DRIVERS, RECEIVER],
         metavar="NAME",
-        help="its table in the bench file, such as analyser, sensor, sdr or vna; default: the first",
+        help="its table in the file, such as analyser, sensor, sdr or vna; default: the first",
     )
     add("--azimuth-step-deg", type=step, metavar="S", help="default: about half the beamwidth")
     add(
