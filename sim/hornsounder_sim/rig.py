@@ -1,5 +1,6 @@
 """The real firmware on a virtual clock, wired to a simulated world."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from hornsounder_sim.faults import TRACEBACK, Faults, FaultyPort
 from hornsounder_sim.imperfections import Imperfections
 from hornsounder_sim.pins import Pins
 from hornsounder_sim.servo import Servo
+from hornsounder_sim.stage_command import StagingCommands
 from hornsounder_sim.world import World
 
 if TYPE_CHECKING:
@@ -49,6 +51,8 @@ class Wiring:
 
 
 class SimulatedRig:
+    """`about` joins the firmware's hello. With `on_stage`, the rig takes the `stage` command."""
+
     def __init__(
         self,
         world: World,
@@ -58,8 +62,10 @@ class SimulatedRig:
         settings: Settings | None = None,
         name: str = "sim",
         servo: bool = False,
+        about: dict[str, object] | None = None,
+        on_stage: Callable[[str], None] | None = None,
     ) -> None:
-        self.world = world
+        self.world, self._about, self._on_stage = world, about or {}, on_stage
         self._settings = settings or Settings()
         self._settings.name = name
         if servo:  # with a free reach, so that any tilt can be staged
@@ -96,6 +102,9 @@ class SimulatedRig:
         self.pins.encoder_connected = not self.faults.encoder_unplugged
         boot = boot or int(self._rng.integers(1, 2**30))
         self.firmware = Rig(self.pins, self._settings, [self.port], self.world.board, boot)
+        self.firmware.describe = self._about.copy
+        if self._on_stage:
+            self.firmware._commands = StagingCommands(self.firmware, self._on_stage)
 
     def step(self) -> None:
         """Advance by about 50 ms: the timer's interrupts, then one pass of the main loop."""

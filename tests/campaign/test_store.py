@@ -73,7 +73,7 @@ def test_another_rigs_calibration_is_refused(campaign):
         campaign.apply_calibration(calibration_of("E661"))
     with pytest.raises(InputError, match="board E661"):
         record(campaign.path, sim(), calibration=calibration_of("E661"))
-    assert campaign.links()[0].flags == ["uncalibrated"]
+    assert campaign.links()[0].calibration == datasheet().digest()
 
 
 def test_a_redo_replaces_its_stop_unless_it_fails(campaign):

@@ -39,7 +39,7 @@ def test_steady_path_with_speed_ripple(tmp_path, rpm, aoa_deg, gain_db, state):
     assert link.azimuth_gain_db == pytest.approx(14.5, abs=0.05)
     assert angle_error(link.aoa_deg, aoa_deg) < 0.2
     assert (link.turns, link.samples_lost) == (abs(rpm) // 3, 0)
-    assert link.flags == ["uncalibrated"]
+    assert link.flags == []
     assert link.rpm == pytest.approx(rpm, rel=0.02)
 
 
@@ -82,7 +82,7 @@ def test_a_transmitter_far_below_the_beam_is_flagged_and_tilting_mends_it(tmp_pa
     assert level.elevation_gain_db < 9.5 - 15
     rig = sim(scene="free-space")
     tilted = record(tmp_path, rig, Setup(**roof, rx_tilt_deg=-26), seconds=5)
-    assert tilted.flags == ["uncalibrated"]
+    assert tilted.flags == []
     assert_true(tilted, rig.rig.world.truth)
 
 

@@ -62,7 +62,7 @@ def test_what_is_stored_is_exactly_what_was_sampled(tmp_path, faults, seed):
     campaign = Campaign(tmp_path)
     assert campaign.capture(1).samples.tobytes() == sampled
     assert samples_in_file(campaign.capture_path(1)) == link.samples > 14_000
-    assert (link.turns, link.samples_lost, link.flags) == (40, 0, ["uncalibrated"])
+    assert (link.turns, link.samples_lost, link.flags) == (40, 0, [])
     assert_right(link)
 
 
@@ -75,7 +75,7 @@ def test_past_the_ring_the_loss_is_exact_and_the_turns_are_made_up(tmp_path, out
     assert np.array_equal(taken[kept], stored)
     assert link.samples_lost == np.count_nonzero(~kept) > 1000
     assert link.turns >= 60
-    assert link.flags == ["samples-lost", "uncalibrated", "turns-left-out"]
+    assert link.flags == ["samples-lost", "turns-left-out"]
     assert_right(link)
 
 
@@ -107,7 +107,7 @@ def test_a_host_that_wakes_from_sleep_fetches_what_the_board_still_holds(tmp_pat
 
     transport.receive = sleep_once
     link = record(tmp_path, transport, seconds=10)
-    assert (link.turns, link.samples, link.flags) == (20, len(sampled) // 12, ["uncalibrated"])
+    assert (link.turns, link.samples, link.flags) == (20, len(sampled) // 12, [])
     assert_right(link)
 
 
@@ -147,7 +147,7 @@ async def test_a_reboot_in_mid_link_is_noticed_and_the_next_link_works(tmp_path)
     reasons = [found.reason for found in broken.findings]
     assert "The board restarted. Check its power supply." in reasons
     assert_right(broken)
-    assert (whole.turns, whole.flags) == (6, ["uncalibrated"])
+    assert (whole.turns, whole.flags) == (6, [])
 
 
 async def test_a_board_that_reboots_as_the_port_opens_is_waited_for(tmp_path):
@@ -208,7 +208,7 @@ async def test_a_new_host_takes_over_an_abandoned_link(tmp_path):
     while transport.rig.firmware.ring.sampled < 100:
         await dead.status()
     link = await record_async(tmp_path, transport, seconds=3)
-    assert (link.turns, link.flags) == (6, ["uncalibrated"])
+    assert (link.turns, link.flags) == (6, [])
     assert_right(link)
 
 

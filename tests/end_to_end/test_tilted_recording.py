@@ -247,7 +247,7 @@ def test_a_servo_interleaves_the_tilts_and_every_clean_turn_counts(tmp_path, rpm
     assert (np.diff([visit.scan.time_s[0] for visit in visits]) > 0).all()
     assert link.turns == len(set(samples["turn"][samples["flags"] & 8 == 0]) - {30})
     assert link.path_gain_db == pytest.approx(-110, abs=0.15)
-    assert link.flags == ["uncalibrated"]
+    assert link.flags == []
 
 
 @pytest.mark.slow
@@ -266,7 +266,7 @@ def test_a_wave_that_only_an_outer_tilt_finds_strong_does_not_clip(tmp_path, ser
 def test_one_tilt_is_an_ordinary_link_with_the_horn_aimed(tmp_path, servo):
     transport = sim(servo=servo, path_gain_db=-110, arrival_elevation_deg=-14)
     link, _ = by_hand(tmp_path, awkward(arrival_elevation_deg=-14), transport=transport, tilts=1)
-    assert (link.setup.rx_tilt_deg, link.flags) == (-14, ["uncalibrated"])
+    assert (link.setup.rx_tilt_deg, link.flags) == (-14, [])
     assert link.path_gain_db == pytest.approx(-110, abs=0.05)
 
 
@@ -323,7 +323,7 @@ def test_tilts_move_together_to_stay_within_the_servo_and_a_wave_beyond_them_is_
     ]:
         setup = awkward(arrival_elevation_deg=wave_deg)
         assert recorder.plan(setup).tilts_deg == tilts_deg
-        assert [found.flag for found in recorder.foreseen(setup)] == ["uncalibrated", *flags]
+        assert [found.flag for found in recorder.foreseen(setup)] == list(flags)
     with pytest.raises(InputError, match="from -25° to 12°, and these tilts span 40°"):
         narrow_recorder(tilts=5).foreseen(SETUP)
     with pytest.raises(InputError, match="from -25° to 12°, and not to -30°"):

@@ -137,7 +137,7 @@ async def test_the_next_run_keeps_the_calibration_and_questions_the_heading(tmp_
 async def test_another_rigs_calibration_is_not_carried_over(tmp_path):
     async with surveying(tmp_path) as operator:
         await operator.do("record")
-    other = {"scene": "free-space", "seed": 1}
+    other = {"scene": "free-space", "seed": 1, "ideal": 0}
     async with surveying(tmp_path, rig=other, recorder={"calibration": None}) as operator:
         assert "uncalibrated" in (await operator.do("record")).flags
 

@@ -40,7 +40,12 @@ CAUSES = [
             "rig": {"scene": "free-space", "tx_attenuation_db": 0},
         },
     ),
-    ("uncalibrated", "check", "sounder calibrate", {"recorder": {"calibration": None}}),
+    (
+        "uncalibrated",
+        "check",
+        "sounder calibrate",
+        {"recorder": {"calibration": None}, "rig": {"scene": "free-space", "ideal": 0}},
+    ),
     (
         "stale-calibration",
         "check",

@@ -13,6 +13,7 @@ from hornsounder.campaign.store import Campaign
 from hornsounder.errors import InputError
 from hornsounder.kinds.stepped.recorder import StationRecorder, Steps
 from hornsounder.report.document import write_report
+from hornsounder.simulation.station import SimulatedStation
 from hornsounder_sim.bench.rotator import Rotator
 from hornsounder_sim.channel import Ray
 from support import rigs
@@ -44,7 +45,7 @@ def test_the_command_records_a_link_like_any_other(sounder, tmp_path, monkeypatc
     link = sounder(
         "scan", tmp_path, "--bench", bench, *options, "--receiver", "analyser", "--json"
     ).json
-    assert (link["kind"], link["flags"]) == ("stepped", ["uncalibrated"])
+    assert (link["kind"], link["flags"]) == ("stepped", [])
     assert link["pointings"] == 3 * (span_deg / 5 + 1)
     assert link["path_gain_db"] == pytest.approx(-110, abs=0.1)
     assert (link["aoa_deg"], link["eoa_deg"]) == pytest.approx((42.3, 1.7), abs=0.3)
@@ -197,13 +198,14 @@ def whole(tmp_path_factory):
     return record(folder, station(**PATH), **QUICK), Campaign(folder).capture_path(1).read_bytes()
 
 
-def assert_resumes(folder, whole, **world):
+def assert_resumes(folder, whole, exact=False, **world):
     kept = Campaign(folder).capture(1).visits
-    link = record(folder, station(**PATH | world), **QUICK)
+    simulated = SimulatedStation(url(**PATH)) if exact else station(**PATH | world)
+    link = record(folder, simulated, **QUICK)
     visits = Campaign(folder).capture(1).visits
     assert [visit.time_s for visit in visits[: len(kept)]] == [visit.time_s for visit in kept]
     assert [visit.index for visit in visits if not visit.check] == list(range(36))
-    assert (link.id, link.flags, link.pointings) == (1, ["uncalibrated"], 36)
+    assert (link.id, link.flags, link.pointings) == (1, [] if exact else ["uncalibrated"], 36)
     assert link.path_gain_db == pytest.approx(whole[0].path_gain_db, abs=0.02)
 
 
@@ -251,7 +253,7 @@ def test_a_killed_process_resumes(tmp_path, whole):
             time.sleep(0.01)
         scan.kill()
     assert "unfinished" in Campaign(tmp_path).link(1).flags
-    assert_resumes(tmp_path, whole)
+    assert_resumes(tmp_path, whole, exact=True)
 
 
 @pytest.mark.slow

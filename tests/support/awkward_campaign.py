@@ -5,6 +5,9 @@ import functools
 import math
 import shutil
 
+import msgspec
+
+from hornsounder.calibration.record import datasheet
 from hornsounder.campaign.store import Campaign
 from hornsounder.core.setup import Setup
 from hornsounder.equipment.opening import connect
@@ -30,6 +33,7 @@ def _stops():
 
 
 async def _record(campaign):
+    guess = msgspec.structs.replace(datasheet(), delay_us=30.0)  # so its links are uncalibrated
     for step, (distance_m, query) in enumerate(_stops()):
         tags = {"remark": REMARKS[step % len(REMARKS)], "=glass": "_low-e" if step % 3 else "$x$"}
         tags |= {"Range": f"{step % 2}", "verdict": "mine", "Turns": "left", "trees": f"{step - 3}"}
@@ -43,7 +47,7 @@ async def _record(campaign):
         )
         aoa_deg = setup.bearing_deg + 5
         async with connect(f"sim://?ideal&{query}&aoa_deg={aoa_deg}") as rig:
-            await acquire(campaign, rig, setup, seconds=4 + step % 2)
+            await acquire(campaign, rig, setup, seconds=4 + step % 2, calibration=guess)
 
 
 @functools.cache

@@ -43,7 +43,8 @@ class Examples:
 def command_lines(body):
     """The arguments of each `sounder` line of a sh or console block."""
     lines = (line.removeprefix("$ ") for line in body.replace("\\\n", " ").splitlines())
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sounder ")]
+    commands = (line.partition(" > ")[0] for line in lines if line.startswith("sounder "))
+    return [shlex.split(command, comments=True)[1:] for command in commands]
 
 
 def runs_unattended(argv):

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from hornsounder.calibration.record import Calibration, CutData, GainState
+from hornsounder.calibration.record import Calibration, CutData, GainState, datasheet
 from hornsounder.core import elevation
 from hornsounder.core.antenna import Antenna
 from hornsounder.core.pattern import Cut
@@ -145,18 +146,27 @@ class Applied:
     def pointing_uncertainty_db(self, setup: Setup) -> float:
         return elevation.pointing_uncertainty_db(setup, self.horn, elevation.used_deg(setup))
 
+    @cached_property
+    def _is_data_sheet(self) -> bool:
+        return self.record == datasheet(self.record.freq_ghz)
+
     def findings(
-        self, setup: Setup, recorded_at: str, temperature_c: float | None
+        self, setup: Setup, recorded_at: str, temperature_c: float | None, ideal: bool = False
     ) -> Iterator[Finding]:
         """Yield the findings that are known before a link is recorded."""
         yield from elevation.findings(setup, self.horn, elevation.arrival(setup, self.horn))
-        yield from self.record_findings(setup, recorded_at, temperature_c)
+        yield from self.record_findings(setup, recorded_at, temperature_c, ideal)
 
     def record_findings(
-        self, setup: Setup, recorded_at: str, temperature_c: float | None
+        self, setup: Setup, recorded_at: str, temperature_c: float | None, ideal: bool = False
     ) -> Iterator[Finding]:
-        """Yield a finding for each way in which the record does not cover a link."""
+        """Yield a finding for each way in which the record does not cover a link.
+
+        The data sheets cover an `ideal` rig, which only the simulator has.
+        """
         record = self.record
+        if ideal and self._is_data_sheet:
+            return
         if record.rig is None or record.date is None:
             yield finding("uncalibrated", "Data-sheet values were used: expect errors of 2 dB.")
             return

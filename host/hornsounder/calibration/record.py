@@ -226,7 +226,8 @@ def load_calibration(path: str | Path) -> Calibration:
         raise InputError(f"{path} is not a usable calibration: {error}. {remedy}") from None
 
 
-def datasheet() -> Calibration:
+def datasheet(freq_ghz: float | None = None) -> Calibration:
     """Return the nominal values of the reference design, which uncalibrated links use."""
     text = (resources.files(__package__) / "datasheet.json").read_bytes()
-    return msgspec.json.decode(text, type=Calibration)
+    record = msgspec.json.decode(text, type=Calibration)
+    return msgspec.structs.replace(record, freq_ghz=freq_ghz or record.freq_ghz)

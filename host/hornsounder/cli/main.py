@@ -95,7 +95,10 @@ _JOBS = {
         "broker": ("serve an MQTT broker on a laptop that has none", "broker"),
     },
     "Simulate": {
-        "sim": ("serve a simulated rig", "sim --listen 127.0.0.1:7400 --path-gain-db -110"),
+        "sim": (
+            "serve a simulated rig or bench",
+            "sim --listen 127.0.0.1:7400 --path-gain-db -110",
+        ),
         "generate": (
             "draw channels from the statistical spatial channel model",
             "generate --scenario nlos-28 --count 100 --out rays.csv",

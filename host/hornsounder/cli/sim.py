@@ -1,12 +1,18 @@
 """sounder sim"""
 
 import argparse
-from typing import Any
+import asyncio
+import contextlib
+import sys
+from dataclasses import asdict
+from typing import TextIO
 
-from hornsounder.cli.output import Result, print_result
+from hornsounder.cli.interrupts import run_to_a_safe_end
+from hornsounder.cli.output import Result, note, print_result
 from hornsounder.formats.arguments import address
-from hornsounder.simulation.rig import add_world_options
-from hornsounder.simulation.serving import serve
+from hornsounder.simulation.rig import FIRST_SETUP, add_world_options
+from hornsounder.simulation.serving import ServedRig, serve
+from hornsounder.simulation.truth import Truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,17 +20,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--listen", type=address, metavar="HOST:PORT", help="serve socket://; port 0 picks one")
     add("--pty", action="store_true", help="appear as a serial port (not on Windows)")
     add("--mqtt", metavar="URL", help="join a broker as mqtt://HOST:PORT/RIG")
+    add("--bench", action="store_true", help="serve instruments, and print a bench file for them")
+    parser.add_argument(
+        "--follow-setup",
+        action="store_true",
+        help="stand the transmitter where each link's set-up says, as sim:// and --bench do "
+        "(default: it stays 100 m away)",
+    )
     add_world_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    def announce(url: str, truth: dict[str, Any]) -> None:
-        k_factor_db = truth["k_factor_db"]
-        fading = "" if k_factor_db is None else f", K-factor {k_factor_db:z.1f} dB"
-        text = (
-            f"Simulated rig at {url}\nTrue path gain {truth['path_gain_db']:.2f} dB from "
-            f"{truth['aoa_deg']:.1f}°{fading}. Ctrl-C ends it."
-        )
-        print_result(Result({"url": url, "truth": truth}, text), as_json=args.json)
+    def announce(rig: ServedRig, truth: Truth) -> None:
+        text = f"Simulated rig at {rig.url}\n{_described(truth, args.follow_setup)}"
+        print_result(Result(asdict(rig) | {"truth": asdict(truth)}, text), as_json=args.json)
 
-    serve(args, announce)
+    with contextlib.suppress(KeyboardInterrupt):
+        if args.bench:
+            run_to_a_safe_end(_serve_bench(args, sys.stdout))
+        else:
+            serve(args, announce)
+
+
+async def _serve_bench(args: argparse.Namespace, out: TextIO) -> None:
+    from hornsounder.simulation.served_bench import serve_bench
+
+    with serve_bench(args) as bench:
+        text, truth = bench.path.read_text(encoding="utf-8"), bench.truth(FIRST_SETUP)
+        value = {"bench": text, "path": str(bench.path), "resources": bench.resources}
+        value |= {"world": bench.world, "truth": asdict(truth)}
+        with contextlib.redirect_stdout(out):  # which is otherwise kept for a result at the end
+            print_result(Result(value, text.rstrip()), as_json=args.json)
+        note(f"Simulated bench. Its file is also at {bench.path}\n{_described(truth, True)}")
+        await asyncio.Event().wait()
+
+
+def _described(truth: Truth, follows_setup: bool) -> str:
+    fading = "" if truth.k_factor_db is None else f", K-factor {truth.k_factor_db:z.1f} dB"
+    until = ", until a link moves the transmitter from 100 m" * follows_setup
+    return (
+        f"True path gain {truth.path_gain_db:.2f} dB from {truth.aoa_deg:.1f}°{fading}{until}. "
+        "Ctrl-C ends it."
+    )

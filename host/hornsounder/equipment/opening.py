@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict, Unpack
 
 from hornsounder.core.options import pick, takes_options
@@ -140,7 +141,13 @@ def _station(bench: BenchName, receiver: str | None, engineer: Engineer | None) 
     from hornsounder.instruments.loading import load_description
     from hornsounder.instruments.station import Station
 
-    station = Station(load_description(name, scanning=True, receiver=receiver), engineer)
+    described = load_description(name, scanning=True, receiver=receiver)
+    if described.simulator:
+        from hornsounder.simulation.served_station import ServedStation
+
+        station: Station = ServedStation(Path(name), described, engineer)
+    else:
+        station = Station(described, engineer)
     for role, table in station.table.ports.items():
         resource = getattr(table, "resource", None)
         if resource == SIMULATED or (role, resource) == (RECEIVER, MANUAL):

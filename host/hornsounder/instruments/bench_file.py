@@ -256,6 +256,7 @@ class Description(_Table, frozen=True, kw_only=True):
     version: Annotated[int, Meta(ge=1)] = VERSION
     freq_ghz: Annotated[float, Meta(ge=0.1, le=330)] = 28.0
     visa_library: Literal["@py", "@ivi"] = "@py"
+    simulator: str | None = None  # the address of a `sounder sim --bench`
     short: bool = False  # the procedure for a bench with no automation
     generator: Generator | None = None
     sensor: Sensor | None = None
@@ -272,6 +273,11 @@ class Description(_Table, frozen=True, kw_only=True):
     unchecked_station: dict[str, Any] | None = None  # as written, when loaded for a calibration
 
     def __post_init__(self) -> None:
+        port = re.fullmatch(r"tcp://127\.0\.0\.1:([0-9]{1,5})", self.simulator or "")
+        if self.simulator is not None and not (port and int(port[1]) < 65536):
+            raise ValueError(
+                "simulator must be \"tcp://127.0.0.1:PORT\", as 'sounder sim' prints it"
+            )
         if len({pad.name for pad in self.pads}) < len(self.pads):
             raise ValueError("two pads have the same name")
         if stray := set(self.cuts.tx) - set(self.transmitter.antennas):

@@ -29,7 +29,13 @@ def load_description(
     the files of the drivers that it names.
     """
     path = Path(path)
-    fields = read_toml(path, "bench file")
+    return described_by(path, read_toml(path, "bench file"), scanning=scanning, receiver=receiver)
+
+
+def described_by(
+    path: Path, fields: dict[str, Any], *, scanning: bool, receiver: str | None
+) -> Description:
+    """Return what `load_description` would, for a file whose tables are `fields`."""
     if isinstance(version := fields.get("version"), int):
         refuse_newer(path, version, VERSION)
     if "unchecked_station" in fields:  # which is ours to fill in

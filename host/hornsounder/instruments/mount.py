@@ -5,6 +5,7 @@ and a scan takes them in rising order, so cables never wind up and backlash is a
 """
 
 import math
+from collections.abc import Callable
 
 from hornsounder.errors import InputError
 from hornsounder.instruments import bench_file, manual
@@ -29,6 +30,7 @@ class Mount:
         self._way = -1 if table.anticlockwise else 1
         self._zero_deg = table.zero_deg or 0.0
         self.identity = ""
+        self.on_arrival: Callable[[Direction], object] = lambda _: None  # for a served simulator
         self.azimuth_limits_deg: Limits = table.azimuth_limits_deg or (0.0, 360.0)
         self._up = -1 if table.elevation_reversed else 1
         self._level_deg = table.elevation_zero_deg or 0.0
@@ -97,7 +99,9 @@ class Mount:
             own_deg, _ = await driver.move_to(own_deg)
         if not driver.settles:
             await in_thread(lambda: self._clock.wait(self._table.settle_s))
-        return round(self._way * (own_deg - self._zero_deg), 6) % 360, elevation_deg
+        reached = round(self._way * (own_deg - self._zero_deg), 6) % 360, elevation_deg
+        self.on_arrival(reached)
+        return reached
 
     def _own_deg(self, azimuth_deg: float) -> float | None:
         """Return the positioner's angle for an azimuth, or None if its limits do not allow it."""

@@ -15,6 +15,9 @@ from hornsounder.instruments.engineer import Engineer, Nobody
 class Station:
     """Holds its instruments only while they are in use, so between scans they are as found."""
 
+    simulated = False
+    ideal = False  # after `stage`: it is simulated, and its description is exact
+
     def __init__(self, described: Description, engineer: Engineer | None = None) -> None:
         assert described.station, "it was not loaded for scanning"
         self.described, self.table = described, described.station

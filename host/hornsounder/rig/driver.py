@@ -9,9 +9,11 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
+from hornsounder.core.setup import Setup
 from hornsounder.errors import RigError
 from hornsounder.rig.connection import RETRY_S, Connection, FaultError, RefusedError
 from hornsounder.rig.messages import SAMPLE, Hello, Plan, Status
+from hornsounder.rig.staging import Staging
 from hornsounder.rig.stream import Ending, MemorySink, Sink, Stream, Watcher
 from hornsounder.rig.transport import Transport
 from hornsounder_fw.commands import LEASE_MS
@@ -80,6 +82,16 @@ class Rig:
                 else:
                     await self._pause(RETRY_S)
 
+    async def stage(self, setup: Setup, *, transmitter_on: bool = True) -> None:
+        """Tell a simulated world how both ends stand. A board is sent nothing."""
+        self.transport.stage(setup, transmitter_on=transmitter_on)
+        await self._tell_simulator(Staging.of(setup, transmitter_on=transmitter_on))
+
+    async def tilted_by_hand(self, tilt_deg: float) -> None:
+        """Tell a simulated world that the operator has tilted the horn."""
+        self.transport.tilted_by_hand(tilt_deg)
+        await self._tell_simulator(Staging(tilted_deg=float(tilt_deg)))
+
     async def record(
         self,
         plan: Plan,
@@ -117,6 +129,11 @@ class Rig:
             raise RigError(ending.reason)
         samples = np.frombuffer(sink.records(status.sampled), SAMPLE)
         return Measurement(samples, status, sink.messages)
+
+    async def _tell_simulator(self, staging: Staging) -> None:
+        if self.identity.simulator and self.identity.simulator.follows_setup:
+            for fields in staging.commands():
+                await self.command("stage", **fields)
 
     def _fields(self, plan: Plan) -> dict[str, Any]:
         """Return the plan as a command's fields, short enough for the board's longest frame."""

@@ -24,6 +24,14 @@ class Fault(msgspec.Struct, frozen=True):
     text: str
 
 
+class Simulator(msgspec.Struct, frozen=True):
+    """What a simulated rig says of itself."""
+
+    freq_ghz: float | None = None  # its carrier, unless that is the reference design's
+    ideal: bool = False  # the data sheets describe it exactly
+    follows_setup: bool = False  # it takes the `stage` command
+
+
 class Hello(msgspec.Struct, frozen=True):
     name: str
     board: str
@@ -46,6 +54,15 @@ class Hello(msgspec.Struct, frozen=True):
     broker: str | None = None  # its address and port
     mqtt_user: str | None = None
     boot_fault: Fault | None = None  # why the board refuses every link
+    simulator: Simulator | None = None  # no board sends this
+
+    @property
+    def simulated_ghz(self) -> float | None:
+        return self.simulator.freq_ghz if self.simulator else None
+
+    @property
+    def ideal(self) -> bool:
+        return bool(self.simulator and self.simulator.ideal)
 
 
 class Status(msgspec.Struct, frozen=True):

@@ -19,7 +19,7 @@ from hornsounder.instruments.loading import load_description
 from hornsounder.rig.driver import Rig
 from hornsounder.simulation.loopback import BUILT_IN, Loopback
 from hornsounder_sim.bench import scpi, usb_bus
-from hornsounder_sim.bench.lab import FAULTS, Lab, Stated
+from hornsounder_sim.bench.lab import CARRIER_HZ, FAULTS, Lab, Stated
 from hornsounder_sim.bench.server import Device
 from hornsounder_sim.bench.turntable import Turntable
 from hornsounder_sim.world import World
@@ -108,6 +108,8 @@ def simulated_bench(
     world: World, described: Description, engineer: Engineer, faults: Collection[str] = ()
 ) -> Iterator[tuple[Bench, Lab]]:
     """Serve each instrument whose resource is "sim", with the errors that are stated for it."""
+    if 1e9 * world.freq_ghz != CARRIER_HZ:
+        raise InputError("The simulated chamber works only at 28 GHz. Leave out freq_ghz.")
     with contextlib.closing(Lab(world, _stated(described), faults)) as lab:
         ports = described.ports.items()
         devices = {role: _device(lab, role, p) for role, p in ports if p.resource == SIMULATED}

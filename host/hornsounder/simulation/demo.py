@@ -1,6 +1,5 @@
 """The demo's field day: a simulated rig, calibrated and then taken along a street."""
 
-import argparse
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
@@ -12,14 +11,13 @@ from hornsounder.calibration.record import Calibration
 from hornsounder.campaign.routes import Route, Stop
 from hornsounder.campaign.routes.route import walk
 from hornsounder.campaign.store import Campaign
-from hornsounder.core.setup import Setup
 from hornsounder.errors import RigError
 from hornsounder.kinds.spin.acquisition import acquire
 from hornsounder.rig.driver import Rig
 from hornsounder.rig.mqtt_transport import MqttAddress, MqttTransport
 from hornsounder.rig.urls import embedded_broker
 from hornsounder.simulation.bench import calibrate_simulated
-from hornsounder.simulation.rig import SimTransport, build_rig, join_broker, options_from_url, stage
+from hornsounder.simulation.rig import SimTransport, build_rig, join_broker, options_from_url
 from hornsounder_sim import pacing
 from hornsounder_sim.channel import Truth
 from hornsounder_sim.world import World
@@ -114,17 +112,6 @@ def _with_rig(url: str) -> str:
     return parts._replace(path=parts.path.rstrip("/") or f"/{_RIG}").geturl()
 
 
-class _StagedMqtt(MqttTransport):
-    """MQTT to a rig whose world is in this process, and so can follow the route."""
-
-    def __init__(self, url: str, world: World, options: argparse.Namespace) -> None:
-        super().__init__(url)
-        self._world, self._options = world, options
-
-    def stage(self, setup: Setup, *, transmitter_on: bool = True) -> None:
-        stage(self._world, self._options, setup, transmitter_on=transmitter_on)
-
-
 @contextlib.asynccontextmanager
 async def _by_cable(sim_url: str) -> AsyncIterator[tuple[Rig, World]]:
     transport = SimTransport(sim_url)
@@ -141,7 +128,7 @@ async def _over_mqtt(sim_url: str, url: str) -> AsyncIterator[tuple[Rig, World]]
         # In a thread, because the embedded broker answers from this loop.
         port, options.name = await asyncio.to_thread(join_broker, url)
         stack.callback(port.close)
-        simulated = build_rig(options, port)
+        simulated = build_rig(options, port, follows_setup=True)
         stack.enter_context(pacing.running(simulated, _MQTT_SPEED, patient=True))
-        async with Rig(_StagedMqtt(url, simulated.world, options)) as rig:
+        async with Rig(MqttTransport(url)) as rig:
             yield rig, simulated.world

@@ -7,16 +7,21 @@ import os
 import time
 from collections.abc import Callable
 from typing import Any, NoReturn
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
+
+import msgspec
 
 from hornsounder.core.setup import Setup
 from hornsounder.errors import InputError, RigError
 from hornsounder.formats.arguments import between, finite, whole
 from hornsounder.kinds.wideband.maths.channel_model import SCENARIOS
+from hornsounder.rig import staging
+from hornsounder.rig.messages import Simulator
 from hornsounder.rig.transport import Transport
 from hornsounder.simulation.statistical_scene import StatisticalScene
 from hornsounder_fw.transports.mqtt import MqttPort, valid_name
 from hornsounder_sim import antennas, scenes
+from hornsounder_sim.bench.site import SiteFaults
 from hornsounder_sim.channel import USUAL_GHZ
 from hornsounder_sim.faults import Faults
 from hornsounder_sim.ports import MemoryPort
@@ -31,6 +36,9 @@ _SCENES: dict[str, Callable[[int], scenes.Scene]] = {
     "free-space": lambda _seed: scenes.FreeSpace(),
     **{name: functools.partial(StatisticalScene, name) for name in SCENARIOS},
 }
+STEPPED_HORN = "stepped-horn"
+FIRST_SETUP = Setup(distance_m=100.0)
+_FILES = ("rays", "horn_azimuth", "horn_elevation")
 _SWITCHES = ("--ideal", "--moving-echoes")
 _YES, _NO = ("", "1", "true", "yes"), ("0", "false", "no")
 
@@ -59,6 +67,12 @@ def add_world_options(parser: argparse.ArgumentParser) -> None:
         default=USUAL_GHZ,
         metavar="F",
         help="the carrier (default 28)",
+    )
+    add(
+        "--if-ghz",
+        type=between(0.1, 40),
+        metavar="F",
+        help="for a bench: a converter brings the carrier to this (above 40 GHz, 2.4 by default)",
     )
     add(
         "--xpd-db",
@@ -103,13 +117,14 @@ def add_world_options(parser: argparse.ArgumentParser) -> None:
     add("--elevation-deg", type=between(-89, 89), metavar="E", help="of the transmitter")
     add("--tx-attenuation-db", type=between(0, 100), metavar="A", help="what is really fitted")
     add("--moved-m", type=between(0, 5), metavar="M", help="how far the transmitter really slides")
-    add("--tx-antenna", choices=("omni", "horn"))
+    add("--tx-antenna", choices=("omni", "horn", STEPPED_HORN), help="the last is for a bench")
     add("--heading-deg", type=finite, metavar="H", help="true bearing of the rig's zero mark")
     add("--ripple", type=between(0, 0.5), default=0.02, metavar="R", help="of speed, in a turn")
     add("--temperature-c", type=between(-40, 85), default=25.0, metavar="T")
     add("--horn-azimuth", metavar="FILE", help="a measured cut, in place of the modelled horn")
     add("--horn-elevation", metavar="FILE", help="default: the same as the azimuth cut")
     faults = "; ".join(f"{form} ({meaning})" for form, meaning in Faults.usage().items())
+    faults += f". A bench has these instead: {', '.join(SiteFaults.usage())}"
     add("--fault", action="append", default=[], help=f"repeatable; times in s of a link: {faults}")
 
 
@@ -147,13 +162,54 @@ def options_from_url(url: str) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def build_rig(options: argparse.Namespace, port: Any) -> SimulatedRig:
+def url_of(options: argparse.Namespace, **changes: Any) -> str:
+    """Return the sim:// URL of the options' world, which holds in any working folder."""
+    usual, given = vars(options_from_url("sim://")), vars(options) | changes
+    given |= {name: os.path.abspath(given[name]) for name in _FILES if given[name]}
+    query = {name: given[name] for name in usual if given[name] != usual[name]}
+    return f"sim://?{urlencode(query, doseq=True)}"
+
+
+def build_rig(
+    options: argparse.Namespace, port: Any, *, follows_setup: bool = False
+) -> SimulatedRig:
+    """Return a rig in the options' world. With `follows_setup`, its host stages that world."""
+    if options.if_ghz is not None or options.tx_antenna == STEPPED_HORN:
+        raise InputError(
+            f"Only a bench has --if-ghz or a {STEPPED_HORN}. Leave that out for a rig."
+        )
     try:
         faults = Faults.parse(options.fault)
     except ValueError as error:
         raise InputError(str(error)) from None
     world = build_world(options)
-    return SimulatedRig(world, port, faults=faults, name=options.name, servo=options.servo)
+
+    def follow(text: str) -> None:
+        told = staging.Staging.parse(text)
+        if told.setup:
+            try:
+                stage(world, options, Setup(**told.setup), transmitter_on=told.transmitter_on)
+            except InputError as error:
+                raise ValueError(error) from None
+            rig.staged = True
+        if told.tilted_deg is not None:
+            world.tilt_to(told.tilted_deg)
+
+    about = Simulator(
+        freq_ghz=None if options.freq_ghz == USUAL_GHZ else options.freq_ghz,
+        ideal=options.ideal and options.horn_azimuth is None,
+        follows_setup=follows_setup,
+    )
+    rig = SimulatedRig(
+        world,
+        port,
+        faults=faults,
+        name=options.name,
+        servo=options.servo,
+        about={"simulator": msgspec.to_builtins(about)},
+        on_stage=follow if follows_setup else None,
+    )
+    return rig
 
 
 def build_world(options: argparse.Namespace) -> World:
@@ -167,7 +223,7 @@ def build_world(options: argparse.Namespace) -> World:
         site=_site(options),
     )
     world.receiver.temperature_c = options.temperature_c
-    _place(world, options, Setup(distance_m=100.0), transmitter_on=True)
+    _place(world, options, FIRST_SETUP, transmitter_on=True)
     return world
 
 

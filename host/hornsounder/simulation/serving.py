@@ -4,30 +4,60 @@ import argparse
 import contextlib
 import os
 import secrets
-from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
+from hornsounder.core.setup import Setup
 from hornsounder.errors import InputError, RigError
-from hornsounder.simulation.rig import build_rig, join_broker, warn_of_table
+from hornsounder.simulation.rig import build_rig, join_broker, url_of, warn_of_table
+from hornsounder.simulation.truth import Truth, simulated_truth
 from hornsounder_fw.transports.mqtt import MqttPort
 from hornsounder_sim import pacing
 from hornsounder_sim.ports import PtyPort, SocketPort
+from hornsounder_sim.rig import SimulatedRig
+
+_Port = SocketPort | PtyPort | MqttPort
+_QUICK_SPEED = 20.0
 
 
-def serve(options: argparse.Namespace, ready: Callable[[str, dict[str, Any]], None]) -> None:
-    """Run the rig of `sounder sim` until interrupted. `ready` gets its URL and its true values."""
+@dataclass(frozen=True)
+class ServedRig:
+    url: str
+    world: str  # the sim:// URL of the same world
+
+    def truth(self, setup: Setup) -> Truth:
+        """Return what a perfect measurement with this set-up would give."""
+        return simulated_truth(self.world, setup)
+
+
+def serve(options: argparse.Namespace, ready: Callable[[ServedRig, Truth], None]) -> None:
+    """Run the rig of `sounder sim` until interrupted. `ready` also gets its truth at the start."""
     port, url = _open_port(options)
-    with contextlib.closing(port), contextlib.suppress(KeyboardInterrupt):
-        rig = build_rig(options, port)
-        rig.staged = False
+    with contextlib.closing(port):
+        rig = _served_rig(options, port, options.follow_setup)
+        ready(ServedRig(url, url_of(options)), rig.world.truth)
+        pacing.run(rig, options.speed or 1.0, patient=options.follow_setup)
+
+
+@contextlib.contextmanager
+def serve_rig(options: argparse.Namespace) -> Iterator[ServedRig]:
+    """Serve a quick rig on loopback for the length of a `with` block. It follows each set-up."""
+    with contextlib.closing(SocketPort("127.0.0.1", 0)) as port:
+        rig = _served_rig(options, port, follows_setup=True)
+        with pacing.running(rig, options.speed or _QUICK_SPEED, patient=True):
+            yield ServedRig(port.url, url_of(options))
+
+
+def _served_rig(options: argparse.Namespace, port: _Port, follows_setup: bool) -> SimulatedRig:
+    rig = build_rig(options, port, follows_setup=follows_setup)
+    rig.staged = False
+    if not follows_setup:
         warn_of_table(rig.world)
-        rig.reboot(1 + secrets.randbelow(2**30 - 1))  # so that a host notices a restart
-        ready(url, asdict(rig.world.truth))
-        pacing.run(rig, options.speed or 1.0)
+    rig.reboot(1 + secrets.randbelow(2**30 - 1))  # so that a host notices a restart
+    return rig
 
 
-def _open_port(options: argparse.Namespace) -> tuple[SocketPort | PtyPort | MqttPort, str]:
+def _open_port(options: argparse.Namespace) -> tuple[_Port, str]:
     if options.mqtt:
         port, options.name = join_broker(options.mqtt)
         return port, options.mqtt

@@ -1,14 +1,14 @@
 """A simulated station: the real drivers, talking to simulated instruments on loopback sockets."""
 
+import argparse
 import dataclasses
 import functools
 import threading
+import tomllib
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
-from msgspec.structs import replace
 
 from hornsounder.core.antenna import Antenna
 from hornsounder.core.pattern import Cut
@@ -18,10 +18,11 @@ from hornsounder.errors import InputError
 from hornsounder.instruments.base import Clock
 from hornsounder.instruments.bench import Instruments
 from hornsounder.instruments.engineer import Engineer
-from hornsounder.instruments.loading import chosen_receiver, load_description
+from hornsounder.instruments.loading import chosen_receiver, described_by
 from hornsounder.instruments.station import Station
 from hornsounder.simulation import rig
 from hornsounder.simulation.loopback import BUILT_IN, Loopback
+from hornsounder.simulation.rig import STEPPED_HORN
 from hornsounder_sim import antennas, scenes
 from hornsounder_sim.bench import site as sites
 from hornsounder_sim.bench.analyser import Analyser
@@ -32,7 +33,7 @@ from hornsounder_sim.bench.vna import NetworkAnalyser
 from hornsounder_sim.correlator import SlidingCorrelator
 from hornsounder_sim.vna import Vna
 
-_RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
+RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
     "analyser": lambda site: Analyser(site, "keysight" if site.world.seed % 2 else "rohde-schwarz"),
     # With an amplifier at each end, as outdoor distances need.
     "vna": lambda site: NetworkAnalyser(site, Vna(noise_figure_db=15.0)),
@@ -41,7 +42,8 @@ _RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
         site, SlidingCorrelator(400e6, 399.95e6 - 1.0, carrier_offset_hz=11.0), 60.0
     ),
 }
-_STEPPED_HORN = "stepped-horn"
+_HIGHEST_GHZ, _USUAL_IF_GHZ = 40.0, 2.4  # beyond the instruments' range, a converter is needed
+_NARROW_UP_TO_GHZ = 150.0  # above it, the tone strays too far for a search with the usual filter
 _CUT_DEG = np.r_[-180:-40:2.0, -40:40:0.25, 40:180:2.0]
 
 
@@ -57,33 +59,26 @@ class _SiteClock(Clock):
 
 
 class SimulatedStation(Station):
-    """What a sim:// URL names: the 10° horn on a pan-tilt head, and a receiver, at 28 GHz.
+    """What a sim:// URL names: the 10° horn on a pan-tilt head, and a receiver.
 
     Its description holds what data sheets would say. The world's hidden errors are not in it.
     """
 
+    simulated = True
+
     def __init__(
         self, url: str = "sim://", receiver: str | None = None, engineer: Engineer | None = None
     ) -> None:
-        place, _, query = url.partition("?")
-        options = parse_qsl(query, keep_blank_values=True)
-        faults = _faults([value for key, value in options if key == "fault"])
-        own = [
-            (k, v) for k, v in options if (k.replace("-", "_"), v) == ("tx_antenna", _STEPPED_HORN)
-        ]
-        rest = [option for option in options if option[0] != "fault" and option not in own]
-        self.options = rig.options_from_url(f"{place}?{urlencode(rest)}")
-        self.site = sites.Site(rig.build_world(self.options), faults, self.options.speed)
-        self.site.tx = sites.Aim() if own else None
-        receiver = chosen_receiver(receiver, list(_RECEIVERS), "sim://")
-        self.device = _RECEIVERS[receiver](self.site)
+        self.options = options = rig.options_from_url(url)
+        world, faults = rig.build_world(options), _faults(options.fault)
+        self.site = sites.Site(world, faults, options.speed, _if_ghz(options))
+        self.site.tx = sites.Aim() if options.tx_antenna == STEPPED_HORN else None
+        receiver = chosen_receiver(receiver, list(RECEIVERS), "sim://")
+        self.device = RECEIVERS[receiver](self.site)
         self.rotators = [Rotator(self.site, aim) for aim in (self.site.rx, self.site.tx) if aim]
-        described = load_description(BUILT_IN, scanning=True, receiver=receiver)
-        if not own and (table := described.station):
-            table = replace(table, tx=replace(table.tx, positioner=None))
-            described = replace(described, station=table)
+        described = described_by(BUILT_IN, bench_fields(options), scanning=True, receiver=receiver)
+        self._exact = described if options.ideal else None
         super().__init__(described, engineer)
-        world = self.site.world
         self.rx = _as_measured(world.horn.gain) if self.options.horn_azimuth else _data_sheet()
         self.scene, self.tx = world.scene, self.tx_for(Setup(distance_m=1))
 
@@ -92,7 +87,7 @@ class SimulatedStation(Station):
         world.scene = scenes.FreeSpace() if reference else self.scene
         rig.stage(world, self.options, setup)
         self.site.through, self.site.started_s = reference == "through", self.site.time_s
-        self.tx = self.tx_for(setup)
+        self.tx, self.ideal = self.tx_for(setup), self.described is self._exact
 
     def tx_for(self, setup: Setup) -> Antenna:
         return _data_sheet() if self.site.tx else _data_sheet(setup.tx_antenna)
@@ -102,9 +97,28 @@ class SimulatedStation(Station):
         return Instruments(self.described, self.engineer, Loopback(devices, _SiteClock(self.site)))
 
 
+def bench_fields(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the tables of the station's bench file, for these options."""
+    built_in, if_ghz = tomllib.loads(BUILT_IN.read_text(encoding="utf-8")), _if_ghz(options)
+    station = built_in["station"]
+    for name in RECEIVERS:
+        station[name] |= {"if_ghz": if_ghz} if if_ghz else {}
+    widest_mhz = 1000 * min(options.freq_ghz, if_ghz or options.freq_ghz)
+    station["vna"]["span_mhz"] = min(station["vna"]["span_mhz"], widest_mhz)
+    if options.freq_ghz > _NARROW_UP_TO_GHZ:
+        station["analyser"]["rbw_hz"] = 10_000
+    if options.tx_antenna != STEPPED_HORN:
+        del station["tx"]["positioner"]
+    return {"version": built_in["version"], "freq_ghz": options.freq_ghz, "station": station}
+
+
+def _if_ghz(options: argparse.Namespace) -> float | None:
+    return options.if_ghz or (_USUAL_IF_GHZ if options.freq_ghz > _HIGHEST_GHZ else None)
+
+
 @functools.cache
-def _data_sheet(name: str = _STEPPED_HORN) -> Antenna:
-    if name == _STEPPED_HORN:
+def _data_sheet(name: str = STEPPED_HORN) -> Antenna:
+    if name == STEPPED_HORN:
         return _as_measured(antennas.ApertureHorn().gain)
     return _as_measured(lambda round_deg, up_deg: antennas.transmit_gain(name, up_deg, round_deg))
 
@@ -128,7 +142,7 @@ def _faults(texts: list[str]) -> sites.SiteFaults:
         except (KeyError, ValueError):
             valid = False
         if not valid or not all(abs(number) < 1e8 for number in numbers):
-            known = ", ".join(f"{name.replace('_', '-')}={form}" for name, form in forms.items())
+            known = ", ".join(sites.SiteFaults.usage())
             raise InputError(f"A simulated station has no fault {text!r}. Choose from {known}.")
         values[name] = numbers if len(numbers) > 1 else numbers[0]
     return sites.SiteFaults(**values)

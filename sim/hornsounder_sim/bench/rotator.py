@@ -6,7 +6,7 @@ from hornsounder_sim.bench.site import Aim, Site
 
 
 class Rotator:
-    """Answers in the extended form, which a "+" before a command asks for."""
+    """Answers in the extended form, which a "+" asks for. P, p and S also have the plain one."""
 
     azimuth_limits_deg = (0.0, 360.0)
     elevation_limits_deg = (-60.0, 60.0)
@@ -18,9 +18,13 @@ class Rotator:
         self.target = Aim(aim.azimuth_deg, aim.elevation_deg)
 
     def answer(self, line: str) -> str | None:
-        self._turn()
+        self.turn()
         aim = self._aim
         match line.split():
+            case ["p"]:
+                return f"{aim.azimuth_deg:.2f}\n{aim.elevation_deg:.2f}"
+            case ["P", _, _] | ["S"]:
+                return str(self.answer(f"+{line}")).rpartition("\n")[2]
             case ["+p"]:
                 place = f"Azimuth: {aim.azimuth_deg:.2f}\nElevation: {aim.elevation_deg:.2f}"
                 return f"get_pos:\n{place}\nRPRT 0"
@@ -50,7 +54,21 @@ class Rotator:
                 ).format(*self.azimuth_limits_deg, *self.elevation_limits_deg)
         return None
 
-    def _turn(self) -> None:
+    @property
+    def left_s(self) -> float:
+        """How much longer its move takes."""
+        left_deg = (abs(deg - getattr(self._aim, name)) for name, deg in vars(self.target).items())
+        return float(max(left_deg)) / self.speed_deg_per_s
+
+    def put(self, azimuth_deg: float, elevation_deg: float | None) -> None:
+        """Point the antenna at once, as a hand would."""
+        aim = self._aim
+        aim.azimuth_deg = azimuth_deg
+        aim.elevation_deg = aim.elevation_deg if elevation_deg is None else elevation_deg
+        self.target = Aim(aim.azimuth_deg, aim.elevation_deg)
+
+    def turn(self) -> None:
+        """Move as far as the time since the last call allows."""
         site = self._site
         reach_deg = self.speed_deg_per_s * (site.time_s - self._time_s)
         self._time_s = site.time_s

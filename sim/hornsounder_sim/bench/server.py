@@ -3,12 +3,15 @@
 import contextlib
 import os
 import re
+import selectors
 import socket
 import struct
 import threading
 from typing import Protocol
 
 _BLOCK = re.compile(rb" #([1-9])(\d+)")
+_MOST_BYTES = 10_000_000  # in a line
+_UNREAD_S = 10.0  # after which a client that does not take its reply is dropped
 
 
 class Device(Protocol):
@@ -17,7 +20,7 @@ class Device(Protocol):
 
 
 class Server:
-    """One client at a time, as on an instrument's raw socket.
+    """Answers its clients in turn, the earliest first, so one that is left open bars no other.
 
     Lines are decoded as Latin-1, so a binary block in one comes through byte for byte.
     """
@@ -27,8 +30,10 @@ class Server:
         self._terminator = terminator.encode()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._address = self._listener.getsockname()
-        self._client: socket.socket | None = None
+        self._clients: dict[socket.socket, bytes] = {}  # with what each has sent of a line
         self._closing = False
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._listener, selectors.EVENT_READ)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
         self.port: int = self._address[1]
@@ -36,35 +41,58 @@ class Server:
 
     def close(self) -> None:
         self._closing = True
-        with contextlib.suppress(OSError):
-            if self._client:
-                self._client.shutdown(socket.SHUT_RDWR)
-        with contextlib.suppress(OSError):  # wakes accept(), which closing does not everywhere
+        for client in list(self._clients):
+            with contextlib.suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
+        with contextlib.suppress(OSError):  # wakes the thread, which closing does not everywhere
             socket.create_connection(self._address, timeout=1).close()
         self._thread.join(5)
         self._listener.close()
 
     def _serve(self) -> None:
-        while not self._closing:
-            self._client, _ = self._listener.accept()
-            with self._client as client, contextlib.suppress(OSError):
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                try:
-                    self._converse(client)
-                except ConnectionResetError:  # a reset, which the client sees at once
-                    linger = struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
-                    client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        try:
+            while not self._closing:
+                ready = {key.fileobj for key, _ in self._selector.select()}
+                client = next((one for one in self._clients if one in ready), None)
+                if client is None:
+                    self._accept()
+                elif not self._converse(client):
+                    self._drop(client)
+        finally:
+            for client in list(self._clients):
+                self._drop(client)
+            self._selector.close()
 
-    def _converse(self, client: socket.socket) -> None:
-        pending = b""
-        while not self._closing and (received := client.recv(65536)):
-            pending += received
+    def _accept(self) -> None:
+        with contextlib.suppress(OSError):
+            client, _ = self._listener.accept()
+            self._clients[client] = b""
+            self._selector.register(client, selectors.EVENT_READ)
+            client.settimeout(_UNREAD_S)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _drop(self, client: socket.socket) -> None:
+        del self._clients[client]
+        self._selector.unregister(client)
+        client.close()
+
+    def _converse(self, client: socket.socket) -> bool:
+        """Answer what has arrived, and return whether the client is still there."""
+        try:
+            pending = self._clients[client] + (received := client.recv(65536))
             while split := self._next_line(pending):
                 line, pending = split
                 reply = self._device.answer(line.decode("latin-1"))
                 if reply is not None:
                     data = reply.encode() if isinstance(reply, str) else reply
                     client.sendall(data + self._terminator)
+        except OSError:  # a reset, which the client sees at once
+            linger = struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
+            with contextlib.suppress(OSError):
+                client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+            return False
+        self._clients[client] = pending
+        return bool(received) and len(pending) < _MOST_BYTES
 
     def _next_line(self, pending: bytes) -> tuple[bytes, bytes] | None:
         """Split off the first whole line. A terminator inside a block does not end it."""

@@ -1,7 +1,7 @@
 """The two ends of a stepped scan, standing in the simulated world. Its time is its own."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,11 @@ class SiteFaults:
     stale: float | None = field(default=None, metadata={"form": "AT"})
     jam: float | None = field(default=None, metadata={"form": "AT"})
 
+    @classmethod
+    def usage(cls) -> list[str]:
+        """Each fault as it is typed."""
+        return [f"{f.name.replace('_', '-')}={f.metadata['form']}" for f in fields(cls)]
+
 
 class Site:
     """`tx` is None for the world's own transmit antenna, and an Aim for a second stepped horn.
@@ -53,7 +58,7 @@ class Site:
         self.freq_hz, self._carrier_hz = 1e9 * (if_ghz or world.freq_ghz), 1e9 * world.freq_ghz
         self.world, self.faults, self.speed = world, faults, speed
         self.rng = np.random.default_rng([world.seed, 13])
-        self.time_s = self.started_s = 0.0
+        self.time_s = self.started_s = self._tuned_s = 0.0
         self.rx = Aim()
         self.tx: Aim | None = None
         self.through = False
@@ -90,7 +95,11 @@ class Site:
 
     @property
     def tone_hz(self) -> float:
-        return self.freq_hz + self._offset_hz + self._drift_hz_per_s * self.time_s
+        return self.freq_hz + self._offset_hz + self._drift_hz_per_s * (self.time_s - self._tuned_s)
+
+    def retune(self) -> None:
+        """Take back the tone's drift so far, which would have no end on a bench that stays on."""
+        self._tuned_s = self.time_s
 
     def received(self) -> tuple[Complexes, Floats]:
         """Return each ray's amplitude at the receiver's port now, in √mW, and its delay in ns."""

@@ -88,7 +88,7 @@ async def acquire(
         setup = replace(setup, moved_m=moved_m)
     turns = turns_for(seconds, rpm)
     with campaign.writing():
-        applied = campaign.applied(calibration or datasheet())
+        applied = campaign.applied(calibration or datasheet(rig.identity.simulated_ghz))
         applied.check_rig(rig.identity)
         applied.check_setup(setup)
         check_gain_state(
@@ -111,7 +111,7 @@ async def acquire(
             return campaign.begin(
                 site_noise.NAME if transmitter_off else NAME,
                 plan.setup,
-                freq_ghz=applied.record.freq_ghz,
+                freq_ghz=rig.identity.simulated_ghz or applied.record.freq_ghz,
                 receiver=Receiver(rig.identity.name, rig.identity.board),
                 calibration=applied.digest,
                 details={"rig": rig.identity, **details},
@@ -121,7 +121,7 @@ async def acquire(
         campaign.keep_calibration(applied.record)
         sink = CaptureSink(begin)
         recording = _Recording(rig, plan, sink, progress, watch, on_loss)
-        rig.transport.stage(plan.setup, transmitter_on=not transmitter_off)
+        await rig.stage(plan.setup, transmitter_on=not transmitter_off)
         if engineer and plan.setup.moved_m:
             engineer.tell(slide_instruction(plan))
         try:
@@ -208,7 +208,7 @@ class _Recording:
             except TakeBackError:
                 engineer.tell("A tilt cannot be taken back. Interrupt, and record the stop again.")
             else:
-                self.rig.transport.tilted_by_hand(request.values["tilt_deg"])
+                await self.rig.tilted_by_hand(request.values["tilt_deg"])
                 return
 
     def _report(self, sweep: int, status: Status) -> bool | None:

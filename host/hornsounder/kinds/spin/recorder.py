@@ -63,9 +63,13 @@ class SpinRecorder:
         self._target_error_db = target_error_db
         self._calibration_given = calibration is not None
         self._applied = Applied(calibration or datasheet())
+        self._simulated_ghz: float | None = None
 
     async def __aenter__(self) -> Self:
         await self._rig.__aenter__()
+        self._simulated_ghz = self._rig.identity.simulated_ghz
+        if self._simulated_ghz and not self._calibration_given:
+            self._applied = Applied(datasheet(self._simulated_ghz))
         return self
 
     async def __aexit__(self, *details: object) -> None:
@@ -73,7 +77,7 @@ class SpinRecorder:
 
     @property
     def freq_ghz(self) -> float:
-        return self._applied.record.freq_ghz
+        return self._simulated_ghz or self._applied.record.freq_ghz
 
     def carry_over(self, campaign: Campaign) -> list[str]:
         """Unless a calibration was given, take the one that this rig last used in the campaign."""
@@ -91,10 +95,10 @@ class SpinRecorder:
         """Return what a link with this set-up will be flagged for, however well it is recorded."""
         self._applied.check_rig(self._rig.identity)
         self._applied.check_setup(setup)
-        plan = self.plan(setup)
+        plan, ideal = self.plan(setup), self._rig.identity.ideal
         if self.tilts is None or self.tilts == 1:
-            return list(self._applied.findings(plan.setup, now_utc(), None))
-        found = [*conflicts(setup), *self._applied.record_findings(setup, now_utc(), None)]
+            return list(self._applied.findings(plan.setup, now_utc(), None, ideal))
+        found = [*conflicts(setup), *self._applied.record_findings(setup, now_utc(), None, ideal)]
         wave_deg, (low_deg, *_, high_deg) = expected_elevation_deg(setup), plan.tilts_deg
         if not low_deg <= wave_deg <= high_deg:
             reason = (

@@ -37,9 +37,10 @@ def compute_link(inputs: Inputs) -> Link:
     )
     samples = _strongest_samples(visits)
     temperature_c = capture.status.temperature_c if capture.status else None
+    ideal = capture.header.rig.ideal
     findings += [
         *(_for_attenuator(found, setup) for found in link.findings),
-        *calibration.record_findings(setup, inputs.header.recorded_at, temperature_c),
+        *calibration.record_findings(setup, inputs.header.recorded_at, temperature_c, ideal),
         *recording_findings(capture, link.turns),
         *_level_findings(samples, setup, calibration, link),
     ]

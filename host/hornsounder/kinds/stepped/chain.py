@@ -134,7 +134,7 @@ def chain_of(inputs: Inputs, scan: Scan) -> Chain:
         if not scan.settings.get("absolute", True):
             reason += _NO_SCALE
         total_db = math.hypot(budget.uncertainty_db, budget.antennas_uncertainty_db, pad_db)
-        found = (finding("uncalibrated", reason, _TAKE_REFERENCE),)
+        found = () if scan.details.ideal else (finding("uncalibrated", reason, _TAKE_REFERENCE),)
         return Chain(0.0, total_db, scan.rx, scan.tx, found, notes)
     by_cable = reference.figures["method"] == "through"
     cuts = {} if any("beamwidth" in name for name in changes) else reference.figures["cuts"]

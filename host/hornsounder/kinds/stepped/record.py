@@ -46,6 +46,7 @@ class Details(msgspec.Struct, frozen=True, kw_only=True):
     budget: Budget
     plan: dict[str, Any]
     method: Method | None = None  # of a reference
+    ideal: bool | msgspec.UnsetType = msgspec.UNSET  # a simulated chain that is just as stated
 
 
 @dataclass(frozen=True, kw_only=True)

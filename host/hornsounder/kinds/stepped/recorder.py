@@ -268,12 +268,14 @@ class _Run:
     def store(self, visit: Visit) -> None:
         """Return when the visit is on the disk."""
         if self._writer is None:
-            identity = self._instruments[RECEIVER].identity
+            serial = ",".join(self._instruments[RECEIVER].identity.split(",")[:3])
+            if self._station.simulated and "simulated" not in serial.lower():
+                serial += " (simulated)"
             self._writer = self._campaign.begin(
                 self.kind,
                 self._setup,
                 freq_ghz=self._station.freq_ghz,
-                receiver=Receiver(self._station.receiver, ",".join(identity.split(",")[:3])),
+                receiver=Receiver(self._station.receiver, serial),
                 details=msgspec.to_builtins(self._details),
             )
             self.link_id = self._writer.link_id
@@ -329,6 +331,7 @@ def _details(
         budget=budget,
         plan=axes | {"strides": list(plan.strides)},
         method=method,
+        ideal=station.ideal or msgspec.UNSET,
     )
 
 
