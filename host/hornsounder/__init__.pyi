@@ -34,15 +34,16 @@ from .results.export import export
 from .results.sources import read_links
 from .rig.deploy import deploy
 from .rig.doctor import doctor
+from .simulation.truth import Truth, simulated_truth
 
 __version__: str
 __all__ = [
     "IQ", "Budget", "Calibration", "Campaign", "ChannelModel", "DataError", "Fit", "Fits",
     "InputError", "Link", "LinkTable", "Profile", "RigError", "Setup", "SounderError", "StreetGrid",
-    "Sweep", "acquire", "calibrate", "check_bench", "check_driver", "compare", "connect",
+    "Sweep", "Truth", "acquire", "calibrate", "check_bench", "check_driver", "compare", "connect",
     "coverage", "deploy", "difference", "doctor", "estimate_channel_model", "export", "fit",
     "generate", "link_profiles", "load_calibration", "merge", "omni", "open_bench", "pattern",
     "plot", "plot_heat_map", "plot_map", "plot_path_gain", "plot_profile", "plot_spectrum",
-    "predict", "profile", "read_links", "read_route", "reduce", "scan", "street_grid",
-    "verify_calibration", "write_report",
+    "predict", "profile", "read_links", "read_route", "reduce", "scan", "simulated_truth",
+    "street_grid", "verify_calibration", "write_report",
 ]  # fmt: skip
