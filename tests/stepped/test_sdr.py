@@ -234,7 +234,7 @@ def test_a_port_with_a_header_gives_only_fresh_samples_and_is_sent_nothing():
 def test_a_stream_that_is_too_slow_for_its_rate_is_refused(brisk):
     with (
         served(paced(Radio(), "ci8")) as resource,
-        pytest.raises(RigError, match=r"about 1\.\d+e\+05 samples a second.*rate_hz and format"),
+        pytest.raises(RigError, match=r"behind 250,000 samples of ci16 a second. Check rate_hz"),
         opened("ci16", resource=resource),
     ):
         pass
@@ -249,7 +249,7 @@ def test_an_overflow_is_flagged_without_a_tone_and_a_long_one_ends_the_scan(bris
             lose.put(False)
         assert driver.read().samples_lost
         monkeypatch.setattr(sdr, "_MOST_BEHIND_S", 0.1)
-        with pytest.raises(RigError, match=r"has fallen 0\.\d s behind"):
+        with pytest.raises(RigError, match=r"has fallen 0\.\d\d s behind"):
             driver.read()
 
 

@@ -59,10 +59,9 @@ class Sdr:
         """Start the stream, and see that it has the stated rate and format."""
         try:
             self._stream.open(_START_S, _LATENCY_S)
-            started_s, first = time.perf_counter(), self._stream.samples
+            self._started_s = time.perf_counter()
             if all(self.read().samples_lost for _ in range(2)):
-                rate_hz = (self._stream.samples - first) / (time.perf_counter() - started_s)
-                raise self._too_slow(f"sends about {rate_hz:.3g} samples a second")
+                raise self._too_slow()
         except BaseException:
             self.close()
             raise
@@ -77,16 +76,18 @@ class Sdr:
             self._stream.drop()
         lost = self._stream.fell_behind()
         if self._stream.behind_s > _MOST_BEHIND_S:
-            raise self._too_slow(f"has fallen {self._stream.behind_s:.1f} s behind")
+            raise self._too_slow()
         return decode(raw, self._format, self._rate_hz, lost)
 
     def close(self) -> None:
         self._stream.close()
 
-    def _too_slow(self, what: str) -> RigError:
+    def _too_slow(self) -> RigError:
         return RigError(
-            f"The SDR {what}, where rate_hz says {self._rate_hz:g} of {self._format}. Check "
-            "rate_hz and format. If they are right, samples are being lost: use a lower rate."
+            f"In {time.perf_counter() - self._started_s:.1f} s, the SDR has fallen "
+            f"{self._stream.behind_s:.2f} s behind {self._rate_hz:,.0f} samples of {self._format} "
+            "a second. Check rate_hz and format. If they are right, samples are being lost: use a "
+            "lower rate."
         )
 
 
