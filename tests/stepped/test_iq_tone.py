@@ -74,6 +74,7 @@ def test_a_drifting_tone_beside_a_stronger_spur_is_read_in_each_format(link, for
         {"count": 300, "noise_db": -60},
         {"count": 4_099, "noise_db": -50, "edit": np.complex64},
         {"count": 400_000, "drift_hz_per_s": -5_100, "offset_hz": -9e3},  # 8 kHz in one reading
+        {"count": 100_000, "drift_hz_per_s": 19e3, "keys": "rbw_hz = 150"},  # over 50 of those
         {"linewidth_hz": 300},
         {"noise_db": -300, "spur_db": None, "linewidth_hz": 0},
         {"keys": "rbw_hz = 300"},
@@ -117,6 +118,20 @@ def test_a_scan_follows_the_tone_through_silence_and_past_a_spur(link, tmp_path,
     assert found["flags"] == set()
     assert found["aoa_deg"] == pytest.approx(75, abs=0.5)
     assert sum(file.stat().st_size for file in tmp_path.rglob("day/**/*.*")) < 25 * 5_000
+
+
+def test_a_tone_that_moves_by_many_filter_widths_between_pointings_is_followed(link):
+    found = link(
+        beam=TWO_PATHS, drift_hz_per_s=4_000, offset_hz=9e3, keys="rbw_hz = 60", count=20_000
+    )
+    assert reads(found, BOTH_DB)
+    assert found["flags"] == set()
+
+
+def test_the_limit_of_a_stream_of_one_code_is_that_code(link):
+    found = link(format="ci8", tone_db=-55, noise_db=-70, spur_db=None)
+    assert found["censored"]
+    assert found["path_gain_db"] > path_gain_db(-55)
 
 
 def test_a_steady_spur_is_not_taken_for_a_weaker_tone(link):
@@ -168,8 +183,11 @@ def test_a_level_that_may_be_wrong_is_flagged(link, given, flag):
 
 def test_a_tone_that_left_0_hz_before_it_was_first_seen_is_flagged(link):
     """The stronger path comes first, while the tone is still under the spur."""
-    beam = horn((0, 0), (-6, 210))
-    found = link(beam=beam, offset_hz=-600, drift_hz_per_s=1_500, count=10_000)
+
+    def beam(azimuth_deg):
+        return horn((-6, 210))(azimuth_deg) if azimuth_deg else 0
+
+    found = link(beam=beam, offset_hz=-640, drift_hz_per_s=2_000, count=10_000)
     assert "tone-hidden" in found["flags"]
 
 

@@ -145,8 +145,7 @@ class Scripted:
         self.stream.open(5, 0.2)
 
     def open(self):
-        self._sent = 4_000
-        self._chunks.put(self._bytes[:4_000])
+        self.offer(4_000)
 
     def read(self):
         return self._chunks.get()
@@ -154,11 +153,14 @@ class Scripted:
     def close(self):
         self._chunks.put(b"")
 
+    def offer(self, size):
+        self._chunks.put(self._bytes[self._sent : self._sent + size])
+        self._sent += size
+
     def send(self, after_s, *sizes):
         self.now_s += after_s
         for size in sizes:
-            self._chunks.put(self._bytes[self._sent : self._sent + size])
-            self._sent += size
+            self.offer(size)
         wait_until(lambda: self.stream.samples == self._sent // 4)
 
     def take(self, count):
@@ -185,6 +187,15 @@ def test_samples_that_waited_in_a_buffer_are_passed_over(script):
     script.send(0.5, 9_600)
     assert script.take(2) == [3_000, 3_001]
     assert not script.stream.fell_behind()
+
+
+def test_a_reader_that_lags_holds_the_stream_back_and_loses_nothing(script):
+    script.stream.keep()
+    script.send(0.0, 12_000)
+    script.offer(12_000)
+    time.sleep(0.05)
+    assert script.stream.samples == 4_000
+    assert script.take(2_000) + script.take(2_000) == list(range(1_000, 5_000))
 
 
 def test_lost_samples_are_reported_once_and_a_slow_crystal_never(script):
