@@ -8,6 +8,14 @@ FLAGS: Flags = {
         "check",
         "Give it with --lag-ms: half the length of a running average, plus any delay.",
     ),
+    "angle-unknown": (
+        "check",
+        "For the angle, record a stronger signal while the horn turns one way and then back.",
+    ),
+    "readings-slipped": (
+        "check",
+        "Lower the receiver's rate, or close other programs, so that it loses no readings.",
+    ),
     "elevation-edge": stepped.FLAGS["elevation-edge"],
     "steep-departure": (
         "check",

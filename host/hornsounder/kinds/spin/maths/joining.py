@@ -22,9 +22,10 @@ from hornsounder.kinds.spin.maths.reduction import (
     SpinScan,
     less_spectrum,
     lobe_by_turn_mw,
+    part_of,
     reduce_turns,
 )
-from hornsounder.kinds.spin.maths.resample import Turns, resample
+from hornsounder.kinds.spin.maths.resample import Turns
 
 _AZIMUTHS_DEG = tuple(GRID_DEG.tolist())
 _OVERLAP_DEG = 5.0  # by which a visit may start before the azimuth at which the last one ended
@@ -32,7 +33,10 @@ _LEAST_STEP_DEG = 0.6  # closer samples would be taken for a dense scan, and ave
 
 
 def parts_by_tilt(visits: Sequence[tuple[float, SpinScan]]) -> dict[float, Part]:
-    """Return each tilt that has a complete turn, the lowest first. `visits` are as recorded."""
+    """Return each tilt that has a complete turn, the lowest first.
+
+    `visits` are as recorded. Each turns one way, which need not be the way of the others.
+    """
     stays: dict[float, list[tuple[SpinScan, Floats]]] = {}
     end_s = 0.0
     for tilt_deg, scan in visits:
@@ -47,12 +51,18 @@ def parts_by_tilt(visits: Sequence[tuple[float, SpinScan]]) -> dict[float, Part]
 
 
 def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
-    """Join the visits to one tilt end to end, so that none loses a turn to its ragged ends."""
+    """Join the visits to one tilt end to end, so that none loses a turn to its ragged ends.
+
+    One that turned the other way is laid backward, which keeps each pass through a lobe whole.
+    """
     first = stays[0][0]
     way = 1 if first.azimuth_deg[-1] >= first.azimuth_deg[0] else -1
     pieces: list[Floats] = []
     for scan, time_s in stays:
         piece = np.array([way * scan.azimuth_deg, scan.power_mw, time_s, time_s])
+        if piece[0, -1] < piece[0, 0]:
+            piece = piece[:, ::-1]
+            piece[2] = time_s[0] + time_s[-1] - piece[2]
         if pieces:
             swept_deg, _, spliced_s, _ = piece
             end_deg, _, end_s, _ = pieces[-1][:, -1]
@@ -68,10 +78,10 @@ def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
         azimuth_deg=way * swept_deg,
         power_mw=power_mw,
         time_s=spliced_s,
+        recorded_s=time_s,
         noise_mw=float(noise_mw),
     )
-    turns = resample(scan.azimuth_deg, power_mw)
-    return Part(scan, turns, np.interp(turns.starts_deg + 180, swept_deg, time_s))
+    return part_of(scan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +112,9 @@ class Tilts:
 
     def less(self, spectrum_mw: Floats, shares: Floats) -> "Tilts":
         """Return these tilts, each less its share of a spectrum."""
-        parts = []
-        for part, share in zip(self.parts, shares, strict=True):
-            scan = less_spectrum(part.scan, share * spectrum_mw)
-            parts.append(Part(scan, resample(scan.azimuth_deg, scan.power_mw), part.places))
-        return replace(self, parts=parts)
+        pairs = zip(self.parts, shares, strict=True)
+        scans = (less_spectrum(part.scan, share * spectrum_mw) for part, share in pairs)
+        return replace(self, parts=[part_of(scan) for scan in scans])
 
     def lobes_mw(self, azimuth_deg: float) -> Floats:
         """Return each tilt's mean power over a beamwidth round that azimuth."""

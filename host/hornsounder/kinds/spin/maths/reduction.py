@@ -41,6 +41,7 @@ class SpinScan:
     beamwidth_deg: float = BEAMWIDTH_DEG
     moving: bool = False  # an antenna was slid meanwhile, so fades are of place and not of time
     wobble_db: float = 0.0  # the scatter of the peak that comes from setting the tilt afresh
+    recorded_s: Floats | None = None  # each sample's true time, if visits were joined
 
 
 class Part(NamedTuple):
@@ -53,10 +54,19 @@ class Part(NamedTuple):
 
 def reduce_scan(scan: SpinScan, reference_dbm: float) -> Link:
     """Return a scan's link. `reference_dbm` is the omni power at a path gain of 0 dB."""
-    turns = resample(scan.azimuth_deg, scan.power_mw, scan.beamwidth_deg)
-    if not len(turns.numbers):
+    part = part_of(scan)
+    if not len(part.places):
         return Link(samples=len(scan.power_mw))
-    return reduce_turns(scan, turns, reference_dbm, [Part(scan, turns, turns.numbers)])
+    return reduce_turns(scan, part.turns, reference_dbm, [part])
+
+
+def part_of(scan: SpinScan) -> Part:
+    """Return the scan with its complete turns."""
+    turns = resample(scan.azimuth_deg, scan.power_mw, scan.beamwidth_deg)
+    if scan.recorded_s is None:
+        return Part(scan, turns, turns.numbers)
+    swept_deg = turns.way * scan.azimuth_deg
+    return Part(scan, turns, np.interp(turns.starts_deg + 180, swept_deg, scan.recorded_s))
 
 
 def reduce_turns(scan: SpinScan, turns: Turns, reference_dbm: float, parts: Sequence[Part]) -> Link:
@@ -94,7 +104,8 @@ def reduce_turns(scan: SpinScan, turns: Turns, reference_dbm: float, parts: Sequ
     error_db, half_db, widening = None, 0.0, 1.0
     if len(parts[0].turns.numbers) >= MIN_TURNS:
         error_of = error_along_slide if scan.moving else error_of_mean
-        error, half, widening = error_of(_omni_by_turn_mw(turns, peak_deg) / omni_mw - 1)
+        order = parts[0].places.argsort() if turns is parts[0].turns else slice(None)
+        error, half, widening = error_of(_omni_by_turn_mw(turns, peak_deg)[order] / omni_mw - 1)
         error_db, half_db = DB_PER_SHARE * error, DB_PER_SHARE * half
     scatter_db = DB_PER_SHARE * _noise_scatter_mw(scan, turns, omni_mw) / omni_mw
     noise_db = math.hypot(scatter_db, scan.noise_uncertainty_db * scan.noise_mw / omni_mw)
@@ -259,7 +270,8 @@ def _tone_findings(part: Part, peak_deg: int) -> Iterator[Finding]:
 
     Only a fall too deep for a blockage shows that the transmitter failed.
     """
-    lobe_mw, noise_mw = lobe_by_turn_mw(part.turns, peak_deg), part.scan.noise_mw
+    order = part.places.argsort()
+    lobe_mw, noise_mw = lobe_by_turn_mw(part.turns, peak_deg)[order], part.scan.noise_mw
     threshold_mw = max(SILENT * noise_mw, 1e-6 * lobe_mw.max())
     if not lobe_mw.min() < threshold_mw <= lobe_mw.max():
         return
@@ -270,7 +282,7 @@ def _tone_findings(part: Part, peak_deg: int) -> Iterator[Finding]:
     clear_mw = float(lobe_mw[~silent].mean())
     if len(silent) * min(1.0, 2 * threshold_mw / clear_mw) ** longest >= 1e-3:
         return
-    if part.scan.moving and not _abrupt(lobe_mw / threshold_mw, part.places, edges):
+    if part.scan.moving and not _abrupt(lobe_mw / threshold_mw, part.places[order], edges):
         return
     absent = f"The tone was absent in {silent.sum()} of {len(silent)} turns"
     yield absence(absent, f" ({silent.mean():.0%})", clear_mw, noise_mw)

@@ -1,0 +1,98 @@
+"""A log of angles, which can be read at any time, and readings folded onto those angles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hornsounder.core.units import Bools, Floats, Ints
+
+CELLS_PER_BEAM = 6
+STEADY_SHARE = 0.85  # of the top speed
+_MOST_TICKS = 8_000_000  # an hour at 300 RPM has half as many
+_SPEED_TICKS = 10  # to either side, so that rounded angles hardly move a speed
+_HOLE_STEPS = 5
+_BINS_PER_BEAM = 20
+_SMOOTHING_BEAMS = 0.17
+
+
+class Cells(NamedTuple):
+    """Readings of all runs, averaged to a tick each, on a scale that tames fades."""
+
+    time_s: Floats
+    level: Floats
+    run: Ints
+
+
+class Pose(NamedTuple):
+    """The horn at some times."""
+
+    angle_deg: Floats
+    speed_deg_per_s: Floats
+    group: Ints  # from 0, or -1 where the log does not say what the horn saw
+
+
+class Motion:
+    """The horn's motion. In one tick at its top speed, it turns by a sixth of its beam."""
+
+    def __init__(
+        self, time_s: Floats, angle_deg: Floats, groups: Ints | None, beamwidth_deg: float
+    ) -> None:
+        self._time_s, self._angle_deg, self.beamwidth_deg = time_s, angle_deg, beamwidth_deg
+        travel_deg = np.r_[0, np.abs(np.diff(angle_deg)).cumsum()]
+        marks_deg = np.linspace(0, travel_deg[-1], int(travel_deg[-1] / 90) + 2)
+        quarters_s = np.diff(np.interp(marks_deg, travel_deg, time_s))
+        self.top_deg_per_s = float(marks_deg[1] / np.quantile(quarters_s, 0.2))
+        self.turn_s, span_s = 360 / self.top_deg_per_s, float(time_s[-1] - time_s[0])
+        self.tick_s = max(beamwidth_deg / CELLS_PER_BEAM / self.top_deg_per_s, span_s / _MOST_TICKS)
+
+        ticks_s = time_s[0] + self.tick_s * np.arange(span_s // self.tick_s + 1)
+        padded_deg = np.interp(ticks_s, time_s, angle_deg)
+        padded_deg = np.pad(padded_deg, _SPEED_TICKS, "reflect", reflect_type="odd")
+        swept_deg = padded_deg[2 * _SPEED_TICKS :] - padded_deg[: -2 * _SPEED_TICKS]
+        self._speed = swept_deg / (2 * _SPEED_TICKS * self.tick_s)
+        index = np.zeros(len(time_s), np.intp)
+        if groups is not None:
+            index = np.where(groups < 0, -1, np.unique(groups[groups >= 0]).searchsorted(groups))
+        self.groups = max(int(index.max()), 0) + 1
+        steps_s = np.diff(time_s)
+        hole = steps_s > max(_HOLE_STEPS * float(np.median(steps_s)), self.turn_s / 4)
+        index[:-1][hole] = -1
+        self._group = np.r_[-1, index[time_s.searchsorted(ticks_s, "right") - 1], -1]
+
+    def at(self, time_s: Floats) -> Pose:
+        tick = np.floor((time_s - self._time_s[0]) / self.tick_s).astype(np.intp)
+        return Pose(
+            np.interp(time_s, self._time_s, self._angle_deg),
+            self._speed.take(tick, mode="clip"),
+            self._group.take(tick + 1, mode="clip"),
+        )
+
+    def steady(self, pose: Pose) -> Bools:
+        """Mark where the horn is at speed, and what it sees is known."""
+        fast = np.abs(pose.speed_deg_per_s) > STEADY_SHARE * self.top_deg_per_s
+        return np.asarray(fast & (pose.group >= 0))
+
+    def fold(self, pose: Pose, level: Floats, weight: Floats | Bools) -> Floats:
+        """Return each group's smooth mean level against angle. A first row of zeros is for -1."""
+        bins = 2 * round(180 * _BINS_PER_BEAM / self.beamwidth_deg)
+        place, size = places(pose, bins), (self.groups + 1) * bins
+        weight = weight * (pose.group >= 0)
+        sums = np.array([np.bincount(place, w, size) for w in (level * weight, weight)])
+        # Readings that are sparser than the cells may fall on the same few angles in every turn.
+        step_deg = float(np.median(np.abs(np.diff(pose.angle_deg[:2000]))))
+        width_rad = np.radians(max(_SMOOTHING_BEAMS * self.beamwidth_deg, step_deg / 2))
+        kernel = np.exp(-0.5 * (width_rad * np.arange(bins // 2 + 1)) ** 2)
+        total, count = np.fft.irfft(np.fft.rfft(sums.reshape(2, -1, bins)) * kernel)
+        return np.asarray(total / (count + 1e-4 * count.max() + 1e-300))
+
+
+def places(pose: Pose, bins: int) -> Ints:
+    """Return the nearest entries of a flattened `Motion.fold`."""
+    nearest = np.rint(pose.angle_deg * (bins / 360)).astype(np.intp) % bins
+    return np.asarray(nearest + bins * (pose.group + 1))
+
+
+def stretches(*labels: np.ndarray) -> Ints:
+    """Number the stretches, from 0, in which none of the labels changes."""
+    changes = np.any([label[1:] != label[:-1] for label in labels], axis=0)
+    return np.concatenate([np.zeros(1, np.intp), changes.cumsum()])
