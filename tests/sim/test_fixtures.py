@@ -52,10 +52,10 @@ def test_the_pages_tests_pass_and_a_failed_test_leaves_nothing_running(tmp_path)
         (tmp_path / f"test_{name}.py").write_text(text)
 
     def run(*files):
-        command = [sys.executable, "-m", "pytest", "-q", "-W", "error", *files]
+        command = [sys.executable, "-m", "pytest", "-q", "-p", "no:asyncio", "-Werror", *files]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
 
     assert "1 passed" in run("test_first.py")
     printed = run("test_lab.py", "test_last.py")
-    assert "FAILED test_last.py::test_that_fails - assert not" in printed, printed
+    assert "FAILED test_last.py::test_that_fails - AssertionError" in printed, printed
     assert "1 failed, 4 passed" in printed, printed

@@ -96,6 +96,14 @@ def edited(folder, bench, table, keys, source=""):
     return folder / "bench.toml"
 
 
+def narrowed(source, path):
+    """Copy a bench file, with a rotator that covers only the sector round the transmitter."""
+    path.write_text(
+        source.read_text().replace("settle_s", "azimuth_limits_deg = [66, 126]\nsettle_s")
+    )
+    return path
+
+
 def connection(resource):
     port = int(re.search(r"1::?(\d+)", resource)[1])
     return socket.create_connection(("127.0.0.1", port), timeout=20)
@@ -116,7 +124,7 @@ def test_the_printed_file_serves_a_reference_and_a_whole_survey(tmp_path, sounde
         assert "Simulated bench" in server.stderr.readline()
         sounder("scan", day, "--bench", bench, "--distance-m", 6, "--reference", "free-space")
         route = ("--route", tmp_path / "route.csv", "--path", "los", "--heading-deg", 23)
-        route += ("--tx-height-m", 2, "--rx-height-m", 2, "--azimuth-step-deg", 6)
+        route += ("--tx-height-m", 2, "--rx-height-m", 2, "--adaptive")
         links = sounder("survey", day, "--bench", bench, *route, "--auto", "--no-page", "--json")
         server.send_signal(signal.SIGTERM)
         assert server.wait() == 0
@@ -148,11 +156,7 @@ def test_json_gives_the_file_the_resources_and_the_truth():
 @pytest.mark.slow
 def test_scan_after_scan_with_each_receiver_gives_the_truth(tmp_path):
     with served(scene="free-space", freq_ghz=60, xpd_db=11.3, tx_antenna="horn") as bench:
-        narrow = tmp_path / "bench.toml"
-        text = bench.path.read_text().replace(
-            "settle_s", "azimuth_limits_deg = [60, 130]\nsettle_s"
-        )
-        narrow.write_text(text)
+        narrow = narrowed(bench.path, tmp_path / "bench.toml")
         through = replace(STOP, tx_attenuation_db=70)
         assert abs(scan(tmp_path, narrow, through, reference="through").chain_error_db) < 0.05
         for receiver, polarisation in (("analyser", "VH"), ("vna", "VV"), ("correlator", "HV")):
@@ -171,7 +175,7 @@ def test_a_labs_class_round_an_outside_client_rehearses_behind_a_converter(tmp_p
         keys = f'[station.receiver]\ndriver = "lab_{tmp_path.name}:{name}"\nif_ghz = 5.1\n'
         keys += f'resource = "{bench.resources[table]}"\n'
         path = edited(tmp_path, bench, "station.analyser", keys, LAB)
-        link = scan(tmp_path, path, replace(STOP, distance_m=17))
+        link = scan(tmp_path, narrowed(path, path), replace(STOP, distance_m=17))
     assert link.path_gain_db == pytest.approx(friis_db(17, 140), abs=0.1)
     assert (link.freq_ghz, "simulated" in link.board) == (140, True)
     assert "uncalibrated" in link.flags  # nothing vouches for the lab's class

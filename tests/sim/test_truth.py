@@ -66,7 +66,7 @@ def test_only_an_ideal_rig_with_the_data_sheets_needs_no_calibration(tmp_path):
 @pytest.mark.parametrize(("ideal", "flags"), [(1, []), (0, ["uncalibrated"])])
 def test_only_an_ideal_bench_needs_no_reference(tmp_path, served, ideal, flags):
     def scan(bench):
-        return asyncio.run(hs.scan(hs.Campaign.create(tmp_path), bench, STOP, azimuth_step_deg=6))
+        return asyncio.run(hs.scan(hs.Campaign.create(tmp_path), bench, STOP, adaptive=True))
 
     url = sim_url(path_gain_db=-110, ideal=ideal)
     with serve_bench(options_from_url(url)) as bench:

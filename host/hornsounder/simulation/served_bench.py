@@ -25,7 +25,7 @@ _HEADING = """\
 # A simulated bench. This file holds for as long as the program that printed it runs.
 # The line `simulator` lets each scan tell it where the transmitter stands. Keep that line.
 """
-_ROTATOR_SPEED = 20.0  # times real time: quick, yet a client that does not wait is caught
+_ROTATOR_SPEED = 50.0  # times real time: quick, yet a client that does not wait is caught
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,9 @@ class Server:
         """Answer what has arrived, and return whether the client is still there."""
         try:
             pending = self._clients[client] + (received := client.recv(65536))
+            # A client that sends no line until the last is acknowledged would lose 40 ms on each.
+            if hasattr(socket, "TCP_QUICKACK"):
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             while split := self._next_line(pending):
                 line, pending = split
                 reply = self._device.answer(line.decode("latin-1"))
