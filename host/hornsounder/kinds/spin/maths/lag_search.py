@@ -228,7 +228,7 @@ def _evenly(step: Ints, level: Floats) -> Floats:
     if len(seen) > 1:
         gaps = np.diff(seen, append=seen[-1])
         even[(gaps[(count > 0).cumsum() - 1] > 3 * np.median(gaps)) & (count == 0)] = 0
-    return even
+    return np.asarray(even)
 
 
 def _gain(cross: np.ndarray, squares: np.ndarray) -> np.ndarray:
