@@ -198,7 +198,7 @@ class _Grid:
         return np.asarray(scores / np.float32(2 * model.variance))
 
     def _prior(self) -> np.ndarray:
-        return -np.log1p(np.abs(self.lags_s) / _USUAL_LAG_S).astype(np.float32)
+        return np.asarray(-np.log1p(np.abs(self.lags_s) / _USUAL_LAG_S), np.float32)
 
     def _slope(self, block: int, before: int) -> float:
         if self.runs[block] == self.runs[before]:
