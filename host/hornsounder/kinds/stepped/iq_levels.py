@@ -10,14 +10,20 @@ from hornsounder.core.readings import IQ, Packed, Power, Reading, Trace
 from hornsounder.core.units import Bools, Floats, from_db, to_db
 from hornsounder.core.verdict import Finding, finding
 from hornsounder.kinds.stepped.maths import baseband, tone
-from hornsounder.kinds.stepped.maths.baseband import BAND_RBW, SPUR_RBW, WIDEST, Spectrum
+from hornsounder.kinds.stepped.maths.baseband import (
+    BAND_RBW,
+    DRIFT_HZ_PER_S,
+    FLAT,
+    RIVAL,
+    SPUR_RBW,
+    STEADY,
+    STRONGEST_SPUR,
+    WIDEST,
+    Spectrum,
+)
 from hornsounder.kinds.stepped.packing import Settings, pack, unpack
 
-_DRIFT_HZ_PER_S, _JUMP_HZ = 20e3, 20e3  # of a source that runs free
-_STEADY = 2.0  # a horn that turns changes the tone by more than this
-_STRONGEST_SPUR = from_db(-45.0)  # of full scale
-_RIVAL = from_db(-18.0)  # of the tone: an image this strong has taken 0.07 dB from it
-_FLAT = 1 / 3  # of the rate, on each side: beyond this, an SDR's filter falls
+_JUMP_HZ = 20e3  # of a source that runs free
 
 
 def pack_tone(reading: Reading, settings: Settings) -> Packed:
@@ -70,7 +76,7 @@ class Track:
         traces = [trace for trace in map(unpack, readings) if isinstance(trace, Trace)]
         found = [Spectrum(t, r.details["averages"]) for t, r in zip(traces, readings, strict=True)]
         if turned and len({len(trace.power_mw) for trace in traces}) == 1:
-            spurs = _spurs(found, _STRONGEST_SPUR * self._full_scale_mw)
+            spurs = _spurs(found, STRONGEST_SPUR * self._full_scale_mw)
             found = [replace(one, spurs=spurs) for one in found]
         self._spectra = found
         self._lines_mw = np.array([one.line_mw for one in found])
@@ -80,7 +86,7 @@ class Track:
         self._core_hz = best.half_width_hz(best.lines.peak()[0], share=0.1)
         # The peak of a wide tone is taken over all of it.
         lines = [replace(one.lines, rbw_hz=2 * self._core_hz) for one in found]
-        self.tone_hz, self._strays = tone.follow(lines, time_s, _JUMP_HZ, _DRIFT_HZ_PER_S)
+        self.tone_hz, self._strays = tone.follow(lines, time_s, _JUMP_HZ, DRIFT_HZ_PER_S)
         own_hz = [
             one.half_width_hz(hz) if line_mw else 0.0
             for one, hz, line_mw in zip(found, self.tone_hz, self._lines_mw, strict=True)
@@ -136,10 +142,10 @@ class Track:
                 "spur, where it cannot be measured."
             )
             yield finding("tone-hidden", reason, tune_off)
-        if (furthest_hz := np.abs(self.tone_hz).max()) > _FLAT * best.span_hz:
+        if (furthest_hz := np.abs(self.tone_hz).max()) > FLAT * best.span_hz:
             reason = f"The tone was {furthest_hz / 1e3:.0f} kHz off, where an SDR's filter falls."
             yield finding("receiver-setting", reason, tune_off)
-        strong = self._lines_mw > _RIVAL * self._lines_mw.max()
+        strong = self._lines_mw > RIVAL * self._lines_mw.max()
         if self._half_hz[strong].max() >= WIDEST * best.span_hz:
             reason = "The tone spreads over a quarter of the band, so some of it may be missing."
             yield finding("receiver-setting", reason, "Use a higher rate, or a steadier source.")
@@ -150,7 +156,7 @@ class Track:
             )
             remedy = "Look for it with the transmitter off, and check the format of the samples."
             yield finding("second-tone", reason, remedy)
-        if self._turned and np.ptp(to_db(self.levels_mw[:, 0])) < to_db(_STEADY):
+        if self._turned and np.ptp(to_db(self.levels_mw[:, 0])) < to_db(STEADY):
             reason = "The line taken for the tone is as strong in every direction, as a spur is."
             yield finding("spur", reason)
 
@@ -163,14 +169,14 @@ class Track:
             reach_hz = self._core_hz + 1.5 * pace_hz_per_s * unseen_s
             covered_mw = one.trace.power_mw[one.blocked & one.within(tone_hz, reach_hz)]
             near = (one.blocked & one.within(tone_hz, self._core_hz)).any()
-            yield bool(near or (covered_mw > _RIVAL * self._lines_mw.max()).any())
+            yield bool(near or (covered_mw > RIVAL * self._lines_mw.max()).any())
 
     def _rivals(self) -> Iterator[bool]:
         for one, tone_hz, half_hz in zip(self._spectra, self.tone_hz, self._half_hz, strict=True):
             power_mw = one.trace.power_mw
             image = one.within(-tone_hz, half_hz) & (power_mw > one.threshold_mw) & ~one.blocked
             others_mw = np.where(image, power_mw, one.lines.power_mw)
-            yield others_mw[~one.within(tone_hz, 2 * half_hz)].max() > _RIVAL * self._lines_mw.max()
+            yield others_mw[~one.within(tone_hz, 2 * half_hz)].max() > RIVAL * self._lines_mw.max()
 
 
 def _spurs(spectra: list[Spectrum], most_mw: float) -> Bools:
@@ -178,8 +184,8 @@ def _spurs(spectra: list[Spectrum], most_mw: float) -> Bools:
     power_mw = np.array([one.trace.power_mw for one in spectra])
     least_mw = power_mw.min(axis=0)
     skirts_mw = 1e-3 * np.array([[one.line_mw] for one in spectra])  # of a strong tone
-    steady = (power_mw - skirts_mw).max(axis=0) < _STEADY * least_mw
-    stands = least_mw > np.min([one.threshold_mw for one in spectra], axis=0) / _STEADY
+    steady = (power_mw - skirts_mw).max(axis=0) < STEADY * least_mw
+    stands = least_mw > np.min([one.threshold_mw for one in spectra], axis=0) / STEADY
     peak = (least_mw >= np.roll(least_mw, 1)) & (least_mw >= np.roll(least_mw, -1))
     spurs = np.zeros(len(least_mw), bool)
     for freq_hz in spectra[0].trace.freq_hz[steady & stands & peak & (least_mw < most_mw)]:

@@ -6,26 +6,33 @@ beside each frequency, spurs are bridged, and the tone's band grows until it hol
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hornsounder.core.readings import IQ, Trace
-from hornsounder.core.units import Bools, Floats
+from hornsounder.core.units import Bools, Floats, from_db
 from hornsounder.errors import InputError
 
 BAND_RBW = 1.25  # on each side: 99.7% of a steady tone
 SPUR_RBW = 2.5  # on each side of a spur, where the filter is 75 dB down
 WIDEST = 1 / 8  # of the rate, on each side of the tone
+FLAT = 1 / 3  # of the rate, on each side: beyond this, an SDR's filter falls
+DRIFT_HZ_PER_S = 20e3  # of a source that runs free
+STEADY = 2.0  # a horn that turns changes the tone by more than this
+STRONGEST_SPUR = from_db(-45.0)  # of full scale
+RIVAL = from_db(-18.0)  # of the tone: an image this strong has taken 0.07 dB from it
+OVERLAP = 1.27  # frames to each independent one
 NOTHING_MW = 1e-30
 
 _POINTS_PER_RBW = 8 * math.sqrt(math.log(2)) / math.pi  # of a window eight deviations long
-_NOISE_POINTS = 1.0645 * _POINTS_PER_RBW  # the filter's noise bandwidth
-_LEAST_POINTS, _MOST_POINTS = 64, 16_384
+NOISE_POINTS = 1.0645 * _POINTS_PER_RBW  # the filter's noise bandwidth
+LEAST_POINTS, _MOST_POINTS = 64, 16_384
 _BESIDE = 64  # points on each side, from which the noise is taken
 _FLICKER_RBW = 16  # how far from 0 Hz a receiver's own noise may rise
 _REPEATS = 8
@@ -47,15 +54,18 @@ class Spectrum:
         return at_zero if self.spurs is None else at_zero | self.spurs
 
     @cached_property
-    def threshold_mw(self) -> Floats:
-        """The level at each point that noise does not reach, even in a long scan."""
+    def floor_mw(self) -> Floats:
+        """The median of the noise round each point."""
         power_mw, stride = self.trace.power_mw, _BESIDE // 4
         around = sliding_window_view(np.pad(power_mw, _BESIDE, "wrap"), 2 * _BESIDE + 1)[::stride]
         points = np.arange(len(power_mw))
         floor_mw = np.interp(points, points[::stride], np.median(around, axis=1))
-        floor_mw = np.minimum(floor_mw, self._most_noise_mw)
-        threshold_mw: Floats = floor_mw * max(self._quantile(7) / self._quantile(0), 3)
-        return threshold_mw
+        return np.minimum(floor_mw, self._most_noise_mw)
+
+    @cached_property
+    def threshold_mw(self) -> Floats:
+        """The level at each point that noise does not reach, even in a long scan."""
+        return self.floor_mw * max(self._quantile(7) / self._quantile(0), 3)
 
     @cached_property
     def lines(self) -> Trace:
@@ -81,7 +91,7 @@ class Spectrum:
             inner = self.within(tone_hz, half_hz)
             ring_mw = excess_mw[self.within(tone_hz, 2 * half_hz) & ~inner]
             points = len(ring_mw) * (1 + len(ring_mw) / _BESIDE)  # with the error of the noise
-            scatter_mw = noise_mw * math.sqrt(_NOISE_POINTS * points / self.averages)
+            scatter_mw = noise_mw * math.sqrt(NOISE_POINTS * points / self.averages)
             if ring_mw.sum() < max(share * excess_mw[inner].sum(), 4 * scatter_mw):
                 break
             half_hz *= 2
@@ -90,8 +100,8 @@ class Spectrum:
     def level_mw(self, tone_hz: float, half_hz: float) -> tuple[float, float]:
         """Return the power in the tone's band, and the mean noise that this includes."""
         excess_mw, noise_mw = self._excess_mw(tone_hz, half_hz)
-        included_mw = noise_mw * 2 * half_hz / self.trace.rbw_hz * _POINTS_PER_RBW / _NOISE_POINTS
-        tone_mw = float(excess_mw[self.within(tone_hz, half_hz)].sum()) / _NOISE_POINTS
+        included_mw = noise_mw * 2 * half_hz / self.trace.rbw_hz * _POINTS_PER_RBW / NOISE_POINTS
+        tone_mw = float(excess_mw[self.within(tone_hz, half_hz)].sum()) / NOISE_POINTS
         return max(tone_mw + included_mw, 1e-3 * included_mw), included_mw
 
     def within(self, tone_hz: float, half_hz: float) -> Bools:
@@ -100,7 +110,9 @@ class Spectrum:
     def _excess_mw(self, tone_hz: float, half_hz: float) -> tuple[Floats, float]:
         """Return each point's power above the noise beside a band, and that noise."""
         freq_hz, power_mw, free = self.trace.freq_hz, self.trace.power_mw, ~self.blocked
-        rest = np.flatnonzero(free & ~self.within(tone_hz, half_hz + 2 * self.trace.rbw_hz))
+        clear_hz = half_hz + 2 * self.trace.rbw_hz
+        flat = self.within(0.0, max(FLAT * self.trace.span_hz, abs(tone_hz) + 2 * clear_hz))
+        rest = np.flatnonzero(free & flat & ~self.within(tone_hz, clear_hz))
         middle = int(np.searchsorted(freq_hz[rest], tone_hz))
         beside = rest[max(middle - _BESIDE, 0) : middle + _BESIDE]
         noise_mw = min(float(np.median(power_mw[beside])), self._most_noise_mw) / self._quantile(0)
@@ -127,25 +139,43 @@ class Spectrum:
 
 def spectra(iq: IQ, rbw_hz: float | None, full_scale_mw: float) -> list[Spectrum]:
     """Return the spectra of a few successive parts of the samples."""
+    frames, found = frames_of(iq.samples, _points(iq, rbw_hz)), []
+    for part in np.array_split(frames, min(_REPEATS, len(frames) // 4)):
+        squares = np.zeros(2 * frames.shape[1])
+        for values in transforms(part):
+            squares += np.einsum("ij,ij->j", values, values)
+        power_mw = (squares[::2] + squares[1::2]) * full_scale_mw / len(part)
+        found.append(Spectrum(trace_of(power_mw, iq.rate_hz), len(part) / OVERLAP))
+    return found
+
+
+def frames_of(samples: NDArray[Any], points: int) -> NDArray[np.complex64]:
+    """Return rows of so many samples, each a quarter of its length after the last."""
+    return sliding_window_view(np.asarray(samples, np.complex64), points)[:: points // 4]
+
+
+def transforms(frames: NDArray[np.complex64]) -> Iterator[NDArray[np.float32]]:
+    """Yield the transforms of a few frames at a time, with real and imaginary parts in turn."""
     from scipy import fft
 
-    points = _points(iq, rbw_hz)
+    window = _window(frames.shape[1])
+    count = max(_BATCH // len(window), 4)
+    for first in range(0, len(frames), count):
+        yield fft.fft(frames[first : first + count] * window, overwrite_x=True).view(np.float32)
+
+
+@lru_cache(4)
+def _window(points: int) -> NDArray[np.complex64]:
     window = np.exp(-0.5 * np.linspace(-4, 4, points, endpoint=False) ** 2)
-    window = ((window - window[0]) / (window - window[0]).sum()).astype(np.float32)
-    frames = sliding_window_view(np.asarray(iq.samples, np.complex64), points)[:: points // 4]
-    found = []
-    for part in np.array_split(frames, min(_REPEATS, len(frames) // 4)):
-        squares = np.zeros(2 * points)
-        for first in range(0, len(part), _BATCH // points):
-            batch = part[first : first + _BATCH // points] * window
-            values = fft.fft(batch, overwrite_x=True).view(np.float32)
-            squares += np.einsum("ij,ij->j", values, values)
-        power_mw = np.fft.fftshift(squares[::2] + squares[1::2]) * full_scale_mw / len(part)
-        power_mw += 1e-12 * power_mw.max() + 100 * NOTHING_MW  # below this lies only rounding
-        used_hz = _POINTS_PER_RBW * iq.rate_hz / points
-        trace = Trace(np.append(power_mw, power_mw[0]), 0.0, float(iq.rate_hz), used_hz)
-        found.append(Spectrum(trace, len(part) / 1.27))  # neighbouring frames overlap
-    return found
+    return np.asarray((window - window[0]) / (window - window[0]).sum(), np.complex64)
+
+
+def trace_of(power_mw: Floats, rate_hz: float) -> Trace:
+    """Return the trace of powers that are in the order of a transform."""
+    points = len(power_mw)
+    power_mw = np.concatenate([power_mw[points // 2 :], power_mw[: points // 2 + 1]])
+    power_mw += 1e-12 * power_mw.max() + 100 * NOTHING_MW  # below this lies only rounding
+    return Trace(power_mw, 0.0, float(rate_hz), _POINTS_PER_RBW * rate_hz / points)
 
 
 def _points(iq: IQ, rbw_hz: float | None) -> int:
@@ -153,14 +183,14 @@ def _points(iq: IQ, rbw_hz: float | None) -> int:
     from scipy import fft
 
     count, rate_hz = len(iq.samples), iq.rate_hz
-    if count < 2 * _LEAST_POINTS:
+    if count < 2 * LEAST_POINTS:
         raise InputError(
             f"A reading of {count} I/Q samples is too short to tell a tone from noise. Have the "
-            f"driver return {2 * _LEAST_POINTS} or more."
+            f"driver return {2 * LEAST_POINTS} or more."
         )
     if rbw_hz is None:  # small to store, and as wide as a drift of 1 kHz a second
         rbw_hz = min(max(rate_hz / 960, 1e3, 1e3 * count / rate_hz), rate_hz / 120)
-    least_hz, most_hz = (_POINTS_PER_RBW * rate_hz / n for n in (_MOST_POINTS, _LEAST_POINTS))
+    least_hz, most_hz = (_POINTS_PER_RBW * rate_hz / n for n in (_MOST_POINTS, LEAST_POINTS))
     if not least_hz <= rbw_hz <= most_hz:
         raise InputError(
             f"At {rate_hz:g} samples a second, rbw_hz must lie between {math.ceil(least_hz)} and "
@@ -170,11 +200,17 @@ def _points(iq: IQ, rbw_hz: float | None) -> int:
     return 4 * min(quarter, count // 8)
 
 
+def has_zeros(iq: IQ) -> bool:
+    """Return whether zeros stand in for some of the samples, or for all."""
+    samples = np.ascontiguousarray(iq.samples[: len(iq.samples) // 32 * 32], np.complex64)
+    silent = ~samples.view(np.int64).reshape(-1, 32).any(axis=1)
+    return bool(silent.any() and (silent.all() or not is_coarse(iq)))
+
+
 def has_gap(iq: IQ, tone_hz: float | None, rbw_hz: float) -> bool:
     """Return whether samples seem lost: zeros stand in for them, or the tone's phase jumps."""
     samples = np.asarray(iq.samples, np.complex64)
-    silent = ~samples[: len(samples) // 32 * 32].view(np.int64).reshape(-1, 32).any(axis=1)
-    if silent.any() and not silent.all() and not is_coarse(iq):
+    if has_zeros(iq) and samples.any():
         return True
     length = round(iq.rate_hz / rbw_hz / 4)
     # Long blocks suit a weak tone, and short ones a tone with much phase noise.
