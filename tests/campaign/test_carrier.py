@@ -89,6 +89,19 @@ def test_what_is_no_carrier_is_refused(day, wrong):
     assert not day.entries()
 
 
+@pytest.mark.parametrize("freq_ghz", [0.1, 330])
+def test_links_at_the_ends_of_the_range_are_fitted_at_their_own_band(freq_ghz):
+    distance_m = [7, 13, 29, 61]
+    gain_db = [free_space_db(one, freq_ghz) for one in distance_m]
+    table = {"distance_m": distance_m, "path_gain_db": gain_db, "freq_ghz": [freq_ghz] * 4}
+    assert hs.fit(table, "close-in").params["exponent"] == pytest.approx(2)
+    assert hs.predict(table, 40).path_gain_db == pytest.approx(free_space_db(40, freq_ghz))
+    too_wide = "bandwidth exceeds the carrier" in " ".join(hs.coverage(table).warnings)
+    assert too_wide == (freq_ghz < 1)
+    drawn = hs.plot(table, references="3gpp-umi-los").axes[0]
+    assert "3GPP UMi LOS, extrapolated" in drawn.get_legend_handles_labels()[1]
+
+
 def test_a_spin_link_says_that_its_calibration_is_of_another_band(sounder, tmp_path):
     quick = ("--rig", "sim://", "--seconds", 1, "--rpm", 300, "--distance-m", 173, "--json")
     before = sounder("acquire", tmp_path, *quick).json

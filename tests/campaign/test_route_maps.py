@@ -138,7 +138,7 @@ def test_a_stops_own_path_counts_before_the_routes(read):
 def test_a_path_column_with_other_words_stays_a_tag(read):
     route = read(f"{HEADER},path\na,0,50,2,los\nb,0,60,2,NLOS")
     assert [(s.path, s.tags["path"]) for s in route.setups()] == [(None, "los"), (None, "NLOS")]
-    assert "'nlos', so it is only a tag" in route.notes[0]
+    assert "'NLOS', so it is only a tag" in route.notes[0]
     assert not read(f"{HEADER},path\na,0,50,2,gravel").notes
 
 

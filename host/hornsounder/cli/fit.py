@@ -8,6 +8,8 @@ from hornsounder.cli.keywords import keywords
 from hornsounder.cli.model_options import add_fit_options, add_link_options, length_m, value_text
 from hornsounder.cli.output import Result, columns, note, number
 from hornsounder.core.fitting import Fits
+from hornsounder.core.polarisation import polarisations_of
+from hornsounder.core.setup import CROSSED
 from hornsounder.core.wording import listed, printable
 from hornsounder.formats.arguments import whole
 from hornsounder.results.analysis import fit
@@ -32,10 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--by",
         metavar="COLUMN",
         help="fit each value of this tag on its own; also route,segment for two tags, "
-        "incidence_deg/15 for bins, or a condition such as 'floor<3'",
+        "incidence_deg/15 for bins, or a condition such as 'floor<3'. Polarisations are always "
+        'fitted apart, unless this is ""',
     )
     groups.add_argument(
-        "--versus", metavar="GROUP", help="give each other group's difference from this one"
+        "--versus",
+        metavar="GROUP",
+        help="give each other group's difference from this one; VV gives the cross-polar "
+        "discrimination",
     )
     groups.add_argument(
         "--distance-m",
@@ -71,10 +77,11 @@ def run(args: argparse.Namespace) -> Result:
         note(message)
     entries = [entry.as_dict() for entry in fits]
     _print_notes(entries)
-    parts = [_fits_text(entries, args.by), _shadowing_text(entries, args.by)]
-    parts += [_differences_text(entries, args.by, fits.versus), _summary_text(entries, args.by)]
+    parts = [_fits_text(entries, fits.by), _shadowing_text(entries, fits.by)]
+    parts += [_differences_text(entries, fits.by, fits.versus), _discrimination_text(fits)]
+    parts.append(_summary_text(entries, fits.by))
     if any(entry.score for entry in fits):
-        parts.append(_routes_text(entries, args.by))
+        parts.append(_routes_text(entries, fits.by))
     if args.out:
         parts.append(f"Table: {printable(args.out)}")
     return Result(entries, "\n\n".join(filter(None, parts)))
@@ -133,7 +140,9 @@ def _differences_text(entries: Sequence[Entry], by: str | None, versus: str | No
             *(_group_text(entry), entry["model"], number(found["gain_db"])),
             " to ".join(map(number, found["interval_db"])),
             " to ".join(dict.fromkeys(f"{end:.0f}" for end in found["distance_range_m"])),
-            "stop by stop" * found["paired"],
+            f"stop by stop: {found['pairs']} pairs, RMS {number(found['rms_db'])} dB"
+            if found["paired"]
+            else "",
         ]
         for entry in entries
         if (found := entry.get("difference"))
@@ -141,6 +150,25 @@ def _differences_text(entries: Sequence[Entry], by: str | None, versus: str | No
     header = ["model", "difference dB", "90% interval", "over m", ""]
     heading = printable(f"Path gain relative to {versus or '(blank)'}:")
     return f"{heading}\n{_table(header, rows, '<<><<<', by)}" if rows else ""
+
+
+def _discrimination_text(fits: Fits) -> str:
+    """Return a line for each crossed group that was paired with a co-polar one."""
+    polarisations = {e.group: polarisations_of(e.fit.table)[0] for e in fits if e.fit.table}
+    if polarisations.get(fits.versus) not in ("VV", "HH"):
+        return ""
+    paired = {
+        entry.group: found
+        for entry in reversed(fits)
+        if (found := entry.difference) and found.paired and polarisations[entry.group] in CROSSED
+    }
+    return "\n".join(
+        printable(
+            f"Cross-polar discrimination, {fits.versus} over {group}: {number(-found.gain_db)} dB "
+            f"(90%: {number(-found.interval_db[1])} to {number(-found.interval_db[0])})"
+        )
+        for group, found in reversed(paired.items())
+    )
 
 
 def _summary_text(entries: Sequence[Entry], by: str | None) -> str:

@@ -6,6 +6,7 @@ from hornsounder.cli.keywords import keywords
 from hornsounder.cli.model_options import add_fit_options, add_link_options
 from hornsounder.cli.output import Result, note
 from hornsounder.core.options import pick
+from hornsounder.core.polarisation import kept_apart
 from hornsounder.core.selection import lookalikes
 from hornsounder.formats.arguments import finite, names
 from hornsounder.report.choices import COLUMN_MM, FIGURES
@@ -50,13 +51,14 @@ def add_width(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     # Matplotlib loads slowly.
-    from hornsounder.report.figure import figure_paths, links_to_draw, plot
+    from hornsounder.report.figure import WHOLE, figure_paths, links_to_draw, plot
 
     path, data = figure_paths(args.out)
     links = links_to_draw(args.source, args.figure, pick(LinkOptions, vars(args)))
     for message in links.notes:
         note(message)
-    groups = list(links.group_by(args.by)) if args.by else []
+    by = args.by if args.figure in WHOLE else kept_apart(links, args.by)[1]
+    groups = list(links.group_by(by)) if by else []
     for message in lookalikes(groups):
         note(message)
     options = keywords(plot, args, "source", *LinkOptions.__annotations__)

@@ -67,19 +67,24 @@ _TEXTS = {
 }
 
 
-def add_setup_options(parser: argparse.ArgumentParser, *, need_distance: bool) -> None:
-    add = parser.add_argument_group("the set-up").add_argument
-    for name, meaning in _NUMBERS.items():
-        required = need_distance and name == "distance_m"
-        unit = name.rpartition("_")[2].upper()
-        add(flag(name), type=finite, required=required, metavar=unit, help=meaning)
-    add("--path", choices=("los", "blocked"), help="los: the antennas are in sight of each other")
-    add(
+def add_polarisation_option(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
         "--polarisation",
         "--polarization",
         metavar="VV|VH|HV|HH",
         help="of the two antennas, transmitter first; a stop may have a link of each",
     )
+
+
+def add_setup_options(parser: argparse.ArgumentParser, *, need_distance: bool) -> None:
+    group = parser.add_argument_group("the set-up")
+    add = group.add_argument
+    for name, meaning in _NUMBERS.items():
+        required = need_distance and name == "distance_m"
+        unit = name.rpartition("_")[2].upper()
+        add(flag(name), type=finite, required=required, metavar=unit, help=meaning)
+    add("--path", choices=("los", "blocked"), help="los: the antennas are in sight of each other")
+    add_polarisation_option(group)
     for name, meaning in _TEXTS.items():
         add(flag(name), metavar="NAME", help=meaning)
     add("--tag", action="append", default=[], metavar="NAME=VALUE", help="repeatable")

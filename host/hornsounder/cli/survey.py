@@ -22,6 +22,7 @@ from hornsounder.cli.scan_options import add_scan_options, scan_options
 from hornsounder.cli.survey_terminal import HELP, Terminal
 from hornsounder.cli.table_options import add_table_options, table_options
 from hornsounder.core.models import get_model
+from hornsounder.core.setup import plain_value
 from hornsounder.equipment.opening import connect, open_bench
 from hornsounder.errors import InputError
 from hornsounder.field.access import EVERYWHERE
@@ -66,13 +67,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--model", metavar="NAME", help="of the running fit (default: close-in, or a corner's)")
 
-    add = parser.add_argument_group("the route (a later run remembers these)").add_argument
+    remembered = parser.add_argument_group("the route (a later run remembers these)")
+    add = remembered.add_argument
     add("--moves", choices=("tx", "rx"), help="the end that is carried from stop to stop (tx)")
     for name, (low, high, meaning) in _NUMBERS.items():
         unit = name.rpartition("_")[2].upper()
         add(flag(name), type=between(low, high), metavar=unit, help=meaning)
     add("--path", choices=("los", "blocked"), help="los: line of sight (default: the survey asks)")
     add("--tx-antenna", metavar="NAME", help="omni (default) or horn")
+    recording_options.add_polarisation_option(remembered)
     add = parser.add_argument_group("a changed route").add_argument
     add("--route-name", metavar="NAME", help="default: the file's name")
     add("--amend", action="store_true", help="correct recorded links to this route's geometry")
@@ -86,6 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     route = _route(args)
+    _check_polarisation(route, args.polarisation)
     if args.model and not get_model(args.model).predicts_gain:
         raise InputError(f"{args.model} gives no path gain. Choose a path-gain model.")
     prompts = Prompts(attended=args.page is not None or (stdin_is_terminal() and not args.auto))
@@ -155,7 +159,7 @@ def _recorder(args: argparse.Namespace, prompts: Prompts, route: Route) -> Recor
 
 
 def _route(args: argparse.Namespace) -> Route:
-    names = ("moves", "tx_antenna", "path", *_NUMBERS)
+    names = ("moves", "tx_antenna", "path", "polarisation", *_NUMBERS)
     options: dict[str, Any] = {n: v for n in names if (v := getattr(args, n)) is not None}
     if args.route:
         options["stated_path"] = options.pop("path", None)
@@ -164,6 +168,16 @@ def _route(args: argparse.Namespace) -> Route:
     if args.route_name or not Path(args.campaign, MARKER).exists():
         raise InputError("Give the stops with --route FILE. docs/routes.md has the formats.")
     return msgspec.structs.replace(last_route(Campaign(args.campaign)), **options)
+
+
+def _check_polarisation(route: Route, given: str | None) -> None:
+    """Refuse a polarisation that no link would get, since the antennas may be turned to it."""
+    wanted = plain_value("polarisation", given)
+    if wanted and wanted not in map(route.polarisation_at, route.stops):
+        raise InputError(
+            f"Every stop of route {route.name!r} states its own polarisation, and none is "
+            f"{wanted}. Add rows for {wanted} to its file, or take that column out."
+        )
 
 
 async def _conduct(survey: Survey, args: argparse.Namespace) -> None:

@@ -13,7 +13,6 @@ from hornsounder.core.verdict import Finding
 from hornsounder.core.wording import printable
 from hornsounder.errors import InputError, SounderError
 from hornsounder.field.actions import CHANGES, fingerprint, perform, preview
-from hornsounder.field.logbook import stop_name
 from hornsounder.field.observers import Observer
 from hornsounder.field.offers import offer
 from hornsounder.field.running_fit import running_fit
@@ -148,7 +147,8 @@ class Terminal(Observer):
         if link.aoa_deg is not None:
             parts.append(f"from {round(link.aoa_deg) % 360}°")
         verdict = "EXCLUDED" if link.excluded else link.verdict.upper()
-        self.said(f"Stop {stop_name(link)}, link {link.id}: {verdict}  {', '.join(parts)}")
+        stop = self._survey.logbook.name_of(link)
+        self.said(f"Stop {stop}, link {link.id}: {verdict}  {', '.join(parts)}")
         for found in link.findings:
             text = "" if found.reason in self._standing else f": {found.reason} {found.remedy}"
             self.said(f"  {found.flag}{' (accepted)' if found.accepted else text}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hornsounder.core.labels import in_order, label_number, label_numbers
+from hornsounder.core.labels import in_order, label_number, label_numbers, polarisation_in
 from hornsounder.core.units import Bools, Floats
 from hornsounder.errors import InputError
 
@@ -119,6 +119,8 @@ def _named(labels: Sequence[str], value: str) -> Bools:
     """Return which labels are this text in any case or, if none is, this number or this day."""
     text, number = value.strip().casefold(), label_number(value)
     same = [label.casefold() == text for label in labels]
+    if polarisation := polarisation_in(value):
+        same = [polarisation_in(label) == polarisation for label in labels]
     if not any(same) and _DATE.fullmatch(value):
         same = [label.startswith(value) for label in labels]
     elif not any(same):

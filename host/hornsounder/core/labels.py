@@ -11,12 +11,18 @@ from hornsounder.core.units import Floats
 from hornsounder.errors import InputError
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+,(\d+)\s*")
+_POLARISATION = re.compile(r"\s*([VH])[\s_/\u2013-]*([VH])\s*", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """Return what is left of a tag's name when case and separators do not count."""
-    return re.sub(r"[\s_-]+", "", name).casefold()
+    return re.sub(r"[\s_-]+", "", name).casefold().replace("polarization", "polarisation")
+
+
+def polarisation_in(text: str) -> str | None:
+    """Return the polarisation that a text such as "vh" or "V-H" names, if it names one."""
+    return (found[1] + found[2]).upper() if (found := _POLARISATION.fullmatch(text)) else None
 
 
 def find_key(name: str, keys: Iterable[str]) -> str | None:

@@ -232,6 +232,12 @@ class Link(LinkViews):
         return values
 
 
+def place_label(link: Link, digits: str = ".4g") -> str:
+    """Return a link's distance, and its polarisation if that is stated, as in "83 m, VH"."""
+    polarisation = link.setup and link.setup.polarisation
+    return f"{link.distance_m:{digits}} m" + f", {polarisation}" * bool(polarisation)
+
+
 class Links(ListViews, list[Link]):
     """A list of links."""
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hornsounder.core.labels import plain_name
 from hornsounder.core.link_table import LinkTable
+from hornsounder.core.setup import POLARISATION
 
 
 def joined(tables: Sequence[LinkTable]) -> LinkTable:
@@ -24,6 +25,8 @@ def joined(tables: Sequence[LinkTable]) -> LinkTable:
         )
 
     def either(name: str, values: NDArray[Any]) -> NDArray[Any]:
+        if name == POLARISATION:  # for which no tag may stand in
+            return stacked(lambda t: t.polarisation)
         return stacked(lambda t: t.column_or(name)) if values.dtype.kind == "f" else texts(name)
 
     def rows(name: str, blank: Any, *shape: int) -> NDArray[Any] | None:

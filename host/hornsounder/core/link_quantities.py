@@ -73,6 +73,10 @@ DERIVED: dict[str, tuple[Callable[["LinkTable"], NDArray[Any]], Quantity]] = {
             label="Angle of incidence",
         ),
     ),
+    "link_polarisation": (
+        lambda links: links.polarisation,
+        Quantity(str, "", "`polarisation`, for where a tag has taken that name"),
+    ),
     "segment": (
         lambda links: np.array(["before", "after"], object)[links.after_corner.astype(int)],
         Quantity(str, "", "`before` or `after` the corner"),

@@ -13,6 +13,7 @@ from hornsounder.core.link_quantities import DERIVED
 from hornsounder.core.quantities import quantity_named
 from hornsounder.core.selection import Coded, factorize, grouping, select
 from hornsounder.core.setup import AT_THE_CORNER_M as AT_THE_CORNER_M
+from hornsounder.core.setup import POLARISATION
 from hornsounder.core.tag_columns import TagColumns
 from hornsounder.core.units import Bools, Floats, friis_db
 from hornsounder.errors import InputError
@@ -157,6 +158,11 @@ class LinkTable:
     def spans_bands(self) -> bool:
         """Whether the frequencies differ by more than 5%."""
         return bool(self.freq_ghz.max(initial=0) > SAME_BAND * self.freq_ghz.min(initial=np.inf))
+
+    @property
+    def polarisation(self) -> NDArray[np.object_]:
+        """Each link's VV, VH, HV or HH, or "" where none is stated. A user's tag does not count."""
+        return self.extra.get(POLARISATION, np.broadcast_to(np.array("", object), len(self)))
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns that every table has, by name."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hornsounder.core.conditions import Condition, Where, conditions, is_condition
-from hornsounder.core.labels import in_order
+from hornsounder.core.labels import in_order, polarisation_in
 from hornsounder.core.tag_columns import Levels
 from hornsounder.core.units import Bools, Floats
 from hornsounder.errors import InputError
@@ -117,10 +117,11 @@ def _bins(links: "LinkTable", name: str, width_text: str) -> Coded:
 
 
 def _one_spelling(names: list[str], codes: NDArray[np.intp]) -> Coded:
-    """Give values that differ only in letter case the commonest of their spellings."""
+    """Give values that differ only in case, or as VH and V-H do, their commonest spelling."""
+    plain = [polarisation_in(name) or name.lower() for name in names]
     commonest_first = np.argsort(-np.bincount(codes, minlength=len(names)), kind="stable")
-    chosen = {names[at].lower(): names[at] for at in commonest_first[::-1]}
-    merged, places = factorize(np.array([chosen[name.lower()] for name in names], dtype=object))
+    chosen = {plain[at]: names[at] for at in commonest_first[::-1]}
+    merged, places = factorize(np.array([chosen[name] for name in plain], dtype=object))
     return merged, places[codes]
 
 

@@ -3,7 +3,6 @@
 # ruff: noqa: RUF009 - `quantity` returns a field
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hornsounder.core.labels import polarisation_in
 from hornsounder.core.quantities import declared_in, quantity
 from hornsounder.errors import InputError
 
@@ -24,7 +24,7 @@ GEOMETRY = (
     *("corner_distance_m", "corner_bearing_deg"),
 )
 STATED_PATH = ("path", "arrival_elevation_deg", "edge_height_m", "edge_distance_m")
-POLARISATIONS = ("VV", "VH", "HV", "HH")
+POLARISATION = "polarisation"
 CROSSED = ("VH", "HV")
 _length = partial(quantity, float, "m", limits=(0.01, 100_000))
 _height = partial(quantity, float, "m", limits=(-1000, 10_000))
@@ -172,12 +172,6 @@ def past_corner(setup: Setup) -> bool:
     return setup.distance_m > (setup.corner_distance_m or math.inf) + AT_THE_CORNER_M
 
 
-def polarisation_in(text: str) -> str | None:
-    """Return the polarisation that a text such as "vh" or "V-H" names, if it names one."""
-    letters = re.sub(r"[\s_/\u2013-]", "", text).upper()
-    return letters if letters in POLARISATIONS else None
-
-
 def plain_value(name: str, value: Any) -> Any:
     """Return a field of a set-up as a capture stores it: a float, a text, or texts by name."""
     if value is None and name not in _NEVER_NONE:
@@ -186,7 +180,7 @@ def plain_value(name: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise InputError(f"tags must be a dictionary such as {{'day': '1'}}, not {value!r}.")
         return {_text("A tag's name", tag): _text(f"Tag {tag!r}", value[tag]) for tag in value}
-    if name == "polarisation":
+    if name == POLARISATION:
         if not (known := polarisation_in(_text(name, value))):
             raise InputError(
                 f"polarisation must be VV, VH, HV or HH, transmitter first, not {value!r}."

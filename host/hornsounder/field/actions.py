@@ -99,8 +99,12 @@ def _correction(survey: Survey, answers: Answers) -> Change:
 
 def _move(survey: Survey, answers: Answers) -> Change:
     stop = survey.logbook.stop(answers.get("to", "").strip())
-    path = survey.logbook.setup(stop).path  # which the operator may have said, and not the route
-    return Change(_one(_link_ids(survey, answers)), {"stop": stop.name, "path": path})
+    setup = vars(survey.logbook.setup(stop))  # the operator may have said the path, not the route
+    values = {
+        name: setup[name]
+        for name in ("stop", "path", *["polarisation"] * bool(setup["polarisation"]))
+    }
+    return Change(_one(_link_ids(survey, answers)), values)
 
 
 def _exclusion(survey: Survey, answers: Answers) -> Change:

@@ -28,7 +28,7 @@ def placed(
     if (ground_m, bearing_deg) != (None, None):
         like = like.moved(ground_m or like.ground_m, bearing_deg)
     height_m = like.height_m if height_m is None else height_m
-    return msgspec.structs.replace(like, name=name, height_m=height_m)
+    return msgspec.structs.replace(like, name=name, site=None, height_m=height_m)
 
 
 def likely_slips(logbook: Logbook, stop: Stop) -> list[str]:
@@ -58,6 +58,7 @@ def likely_slips(logbook: Logbook, stop: Stop) -> list[str]:
         for other in route.stops
         if other.name != stop.name and math.dist(other.place, stop.place) < _SAME_PLACE_M
         if height_m(other) == own_m
+        if route.polarisation_at(other) == route.polarisation_at(stop)
     ]
 
 

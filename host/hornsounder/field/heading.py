@@ -21,6 +21,11 @@ _REMEDY = "Sight at a stop in line of sight."
 def require_line_of_sight(setup: Setup) -> None:
     if setup.bearing_deg is None or past_corner(setup):
         raise InputError(f"Stop {setup.stop} is round the corner. {_REMEDY}")
+    if setup.crossed:
+        raise InputError(
+            f"The antennas are crossed at stop {setup.stop}, so an echo may outdo the direct ray. "
+            "Sight with VV or HH."
+        )
     if setup.path == "blocked":
         raise InputError(f"The path of stop {setup.stop} is stated as blocked. {_REMEDY}")
 

@@ -17,7 +17,7 @@ from hornsounder.campaign.redos import notes_by_stop
 from hornsounder.campaign.routes import Route, Stop
 from hornsounder.campaign.store import Campaign
 from hornsounder.core.link import Link
-from hornsounder.core.setup import Setup
+from hornsounder.core.setup import POLARISATION, Setup
 from hornsounder.errors import InputError
 from hornsounder.field import heading
 from hornsounder.field.wording import links_text
@@ -28,12 +28,17 @@ SKIPPED_PART = "It ended early, and its stop was skipped."
 _CARRIED = {"distance_m", "corner_distance_m", "tx_height_m", "rx_height_m"}
 
 State = Literal["waiting", "unfinished", "skipped", "excluded", "good", "check", "redo"]
+_Visit = tuple[str, str | None]  # a stop as its links name it, and a polarisation
 
 
 class Logbook:
-    """One route's part of a campaign. Only the links for which `counts` is true belong to it."""
+    """One route's part of a campaign. Only the links for which `counts` is true belong to it.
+
+    A stop is done only by a link of the polarisation that the route plans there.
+    """
 
     captured: list[Link]  # every link, in the order recorded
+    beside: list[Link]  # those of other polarisations at these stops
     standing: dict[str, Link]  # by stop: the one that fits use
     acceptances: Acceptances
 
@@ -41,12 +46,12 @@ class Logbook:
         self, campaign: Campaign, route: Route, counts: Callable[[Link], bool] = lambda _: True
     ) -> None:
         self.campaign = campaign
-        self.route = route
+        self._take_route(route)
         self.added: list[str] = []  # the names of the stops that were not planned
         self.sighted = False
         self._counts = counts
         self._removed: set[str] = set()
-        self._skipped: dict[str, list[int]] = {}  # by stop: its newest link at that time, if any
+        self._skipped: dict[_Visit, list[int]] = {}  # its newest link at that time, if any
         self._settings: dict[str, tuple[Any, Any]] = {}  # by name: as planned, and as set
         self._moved_after: int | None = None  # the link after which the rig may have been moved
         for entry in campaign.entries():
@@ -60,6 +65,11 @@ class Logbook:
                 return stop
         raise InputError(f"This route has no stop {name[:40]!r}. Choose one from the list.")
 
+    def name_of(self, link: Link) -> str:
+        """Return the name of a link's stop in the route, or of another row at the same place."""
+        visit = _visit(link)
+        return self._names.get(visit) or self._sites.get(visit[0], visit[0])
+
     def setup(self, stop: Stop) -> Setup:
         """Return the set-up for the next recording of a stop.
 
@@ -72,7 +82,7 @@ class Logbook:
             for name, (planned, value) in self._settings.items()
             if getattr(setup, name) == planned
         }
-        return replace(setup, **changes, **self._corrected.get(stop.name, {}))
+        return replace(setup, **changes, **self._corrected.get(stop.site_name, {}))
 
     def departures(self, stop: Stop) -> dict[str, Any]:
         """Return the settings at this stop that are the operator's, and not the route's."""
@@ -81,7 +91,8 @@ class Logbook:
 
     def state(self, name: str) -> State:
         link, newest = self.standing.get(name), self._newest.get(name)
-        skipped = name in self._skipped and (newest is None or newest.id in self._skipped[name])
+        passed = self._skipped.get(self._visits[name])
+        skipped = passed is not None and (newest is None or newest.id in passed)
         if link and link.verdict != "redo":  # fits use it, so its stop is not skipped or excluded
             return link.verdict if skipped or name in self._finished else "unfinished"
         if skipped:
@@ -101,16 +112,16 @@ class Logbook:
 
     def links_at(self, name: str) -> list[Link]:
         """Return every link of a stop: also replaced and excluded ones, and another rig's."""
-        return [link for link in self._of_any_rig if stop_name(link) == name]
+        return [link for link in self._of_any_rig if _visit(link)[0] == self._visits[name][0]]
 
     def only_parts(self, name: str) -> list[Link]:
         """Return the links of a stop that fits could use, if all of them ended early."""
-        own = filter(self._counts, self.links_at(name))
+        own = (link for link in self.captured if self.name_of(link) == name)
         usable = [link for link in own if link.excluded is None and link.verdict != "redo"]
         return usable if all("unfinished" in link.flags for link in usable) else []
 
     def notes(self) -> dict[str | None, list[str]]:
-        """Return the notes on the route, by stop."""
+        """Return the notes on the route, by the `site_name` of their stop."""
         found = notes_by_stop(self.campaign.entries(), self.captured)
         return {stop: texts for (route, stop), texts in found.items() if route == self.route.name}
 
@@ -119,6 +130,10 @@ class Logbook:
         if stop_name is not None:
             return self._newest.get(stop_name)
         return self.captured[-1] if self.captured else None
+
+    def last_polarisation(self) -> str | None:
+        """Return how the antennas were turned for the route's latest link, if that was stated."""
+        return _visit(self._walked[-1])[1] if self._walked else None
 
     def outstanding(self, start: str | None = None) -> Stop | None:
         """Return the first stop from that one on, and then from the top, that needs recording."""
@@ -141,7 +156,7 @@ class Logbook:
 
     def begin_run(self, **recording: Any) -> None:
         """Enter how a run records, and its start, before which the rig may have been moved."""
-        newest = self.newest()
+        newest = self._walked[-1] if self._walked else None
         afresh = newest and (heading.before_today(newest) or not self.heading_unconfirmed())
         self._enter("survey", _ids([newest] if newest and afresh else []), **recording)
 
@@ -157,7 +172,12 @@ class Logbook:
             self.campaign.exclude(_ids(parts), SKIPPED_PART)
             self.read_links()
         newest = self.newest(stop.name)
-        self._enter("skip", _ids([newest] if newest else []), stop=stop.name)
+        self._enter(
+            "skip",
+            _ids([newest] if newest else []),
+            stop=stop.site_name,
+            polarisation=self.route.polarisation_at(stop),
+        )
 
     def note(self, stop: Stop, text: str, link_id: int | None = None) -> None:
         """Enter a note on a stop and on its link, which is `link_id` during a recording."""
@@ -165,7 +185,7 @@ class Logbook:
             raise InputError(f"A note has 1 to {MAX_NOTE_CHARACTERS} characters.")
         link = self.link_of(stop.name)
         ids = [link_id] if link_id else _ids([link] if link else [])
-        self._enter("note", ids, stop=stop.name, text=text.strip())
+        self._enter("note", ids, stop=stop.site_name, text=text.strip())
 
     def set(self, stop: Stop, name: str, value: float | str) -> list[Link]:
         """Enter a setting from this stop on, and return the earlier links that it corrects.
@@ -180,7 +200,7 @@ class Logbook:
         replace(planned, **change)  # refuses a value out of range
         earlier = []
         if name == "path":
-            earlier = [link for link in self.captured if link.setup and link.setup.path is None]
+            earlier = [link for link in self._walked if link.setup and link.setup.path is None]
         elif name == "heading_deg" and self.heading_unconfirmed() and self.route.moves != "rx":
             earlier = [link for link in self._since_moved() if _heading_deg(link) != value]
         if earlier:
@@ -243,36 +263,37 @@ class Logbook:
         heading_deg, link = self.sighted_heading_deg(stop), self.standing[stop.name]
         alike = [link]
         if not self.sighted and self.route.moves != "rx":
-            unmoved = self._since_moved() if self.heading_unconfirmed() else self.captured
+            unmoved = self._since_moved() if self.heading_unconfirmed() else self._walked
             day = heading.same_day(unmoved, link)
             alike = [other for other in day if _heading_deg(other) == _heading_deg(link)]
         self.campaign.correct(_ids(alike), heading_deg=heading_deg)
         alike += self.set(stop, "heading_deg", heading_deg)
-        self._enter("sighting", _ids([link]), stop=stop.name, heading_deg=heading_deg)
+        self._enter("sighting", _ids([link]), stop=stop.site_name, heading_deg=heading_deg)
         self.read_links()
         return heading_deg, alike
 
     def read_links(self) -> None:
         """Read the route's links again, after a recording or a correction."""
-        names = {stop.name for stop in self.route.stops}
         self.acceptances = Acceptances(self.campaign.entries())
         self._of_any_rig = [
             link
             for link in self.campaign.links(superseded=True)
-            if link.setup and link.setup.route == self.route.name and link.setup.stop in names
+            if link.setup and link.setup.route == self.route.name and link.setup.stop in self._sites
         ]
-        self.captured = links = list(filter(self._counts, self._of_any_rig))
+        self._walked = list(filter(self._counts, self._of_any_rig))
+        self.captured = links = [link for link in self._walked if _visit(link) in self._names]
+        self.beside = [link for link in self._walked if _visit(link) not in self._names]
         kept = [link for link in links if link.excluded is None]
         # Where two rigs each have a link of one stop, the newer is shown, unless it failed.
         by_merit = sorted(kept, key=lambda link: link.verdict != "redo")
-        self.standing = {stop_name(link): link for link in by_merit if not link.superseded}
-        self._newest = {stop_name(link): link for link in links}
-        self._finished = {stop_name(link) for link in kept if "unfinished" not in link.flags}
+        self.standing = {self.name_of(link): link for link in by_merit if not link.superseded}
+        self._newest = {self.name_of(link): link for link in links}
+        self._finished = {self.name_of(link) for link in kept if "unfinished" not in link.flags}
         entries = [entry for entry in self.campaign.entries() if entry.kind == "correction"]
         moved = {n for entry in entries if entry.data.keys() & _CARRIED for n in entry.links}
         self._corrected = {
-            stop_name(link): {name: getattr(link.setup, name) for name in _CARRIED}
-            for link in links
+            _visit(link)[0]: {name: getattr(link.setup, name) for name in _CARRIED}
+            for link in self._walked
             if link.id in moved
         }
 
@@ -281,8 +302,8 @@ class Logbook:
         return stated and self.route.moves != "rx"
 
     def _since_moved(self) -> list[Link]:
-        ids = _ids(self.captured)
-        return self.captured[ids.index(self._moved_after) + 1 :] if self._moved_after in ids else []
+        ids = _ids(self._walked)
+        return self._walked[ids.index(self._moved_after) + 1 :] if self._moved_after in ids else []
 
     def _enter(self, kind: str, links: list[int], **data: Any) -> None:
         self.campaign.add_entry(kind, links, {"route": self.route.name, **data})
@@ -290,7 +311,7 @@ class Logbook:
 
     def _take(self, kind: str, links: list[int], data: dict[str, Any]) -> None:
         if kind == "skip":
-            self._skipped[data["stop"]] = links
+            self._skipped[data["stop"], data.get(POLARISATION)] = links
         elif kind == "setting":
             self._settings[data["name"]] = data["planned"], data["value"]
             self._moved_after = None if data["name"] == "heading_deg" else self._moved_after
@@ -304,21 +325,31 @@ class Logbook:
             self.added.remove(data["stop"])
             self._removed.add(data["stop"])
             stops = [stop for stop in self.route.stops if stop.name != data["stop"]]
-            self.route = msgspec.structs.replace(self.route, stops=stops)
+            self._take_route(msgspec.structs.replace(self.route, stops=stops))
 
     def _insert(self, stop: Stop, before: str | None) -> None:
         stops = list(self.route.stops)
         names = [other.name for other in stops]
         if stop.name in self.added:
             stops[names.index(stop.name)] = stop
-        elif stop.name not in names:  # it may since have been written into the route's file
+        elif stop.name not in (
+            *names,
+            *self._sites,
+        ):  # it may since have been written into the route's file
             stops.insert(names.index(before) if before in names else len(stops), stop)
             self.added.append(stop.name)
-        self.route = msgspec.structs.replace(self.route, stops=stops)
+        self._take_route(msgspec.structs.replace(self.route, stops=stops))
+
+    def _take_route(self, route: Route) -> None:
+        self.route = route
+        self._visits = {s.name: (s.site_name, route.polarisation_at(s)) for s in route.stops}
+        self._names = {visit: name for name, visit in self._visits.items()}
+        self._sites = {site: name for (site, _), name in self._names.items()}
 
 
-def stop_name(link: Link) -> str:
-    return (link.setup and link.setup.stop) or ""
+def _visit(link: Link) -> _Visit:
+    assert link.setup
+    return link.setup.stop or "", link.setup.polarisation
 
 
 def _ids(links: list[Link]) -> list[int]:

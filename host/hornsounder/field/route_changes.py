@@ -16,7 +16,8 @@ from hornsounder.core.link import Link
 from hornsounder.core.setup import GEOMETRY, STATED_PATH, Setup
 from hornsounder.core.stated_path import conflicts
 from hornsounder.errors import InputError
-from hornsounder.field.logbook import Logbook, stop_name
+from hornsounder.field.logbook import Logbook
+from hornsounder.field.wording import links_text
 
 _SAME_PLACE_M = 0.05
 
@@ -54,7 +55,8 @@ def take_route(
     fixed = "tx" if route.moves == "rx" else "rx"
     if getattr(route, f"{fixed}_height_m") is None:
         remarks.append(f"No --{fixed}-height-m was given, so it is taken as {TRIPOD_HEIGHT_M} m.")
-    changed = [(link, new) for link in logbook.links() if (new := _changes(logbook, link))]
+    beside = [link for link in logbook.beside if not link.superseded]
+    changed = [(link, new) for link in logbook.links() + beside if (new := _changes(logbook, link))]
     replaced = _corrected_before(campaign, changed)
     if amend:
         before = campaign.snapshot()
@@ -75,7 +77,7 @@ def take_route(
     if replaced:
         verb = "replaced" if amend else "would also replace"
         remarks.append(f"--amend {verb} what was corrected earlier in links {replaced}.")
-    remarks += _other_antennas(logbook)
+    remarks += _other_antennas(logbook) + _other_polarisations(beside)
     keep_route(campaign.path, route)
     return logbook, remarks
 
@@ -83,7 +85,7 @@ def take_route(
 def _changes(logbook: Logbook, link: Link) -> dict[str, Any]:
     """Return the route's values where a link differs. Tags that only the link has are kept."""
     assert link.setup is not None
-    planned = logbook.route.setup(logbook.stop(stop_name(link)))
+    planned = logbook.route.setup(logbook.stop(logbook.name_of(link)))
     wanted = {name: getattr(planned, name) for name in GEOMETRY}
     if wanted != {name: getattr(link.setup, name) for name in GEOMETRY}:
         wanted |= {"latitude_deg": planned.latitude_deg, "longitude_deg": planned.longitude_deg}
@@ -124,6 +126,20 @@ def _other_antennas(logbook: Logbook) -> list[str]:
     return [
         f"Links entered with another antenna than {antenna!r}: {', '.join(map(str, ids))}. If that "
         "was a mistake, use 'sounder correct --tx-antenna'."
+    ]
+
+
+def _other_polarisations(beside: list[Link]) -> list[str]:
+    """Name the links that count for no stop of this run, since they stand beside its links."""
+    found: dict[str | None, list[Link]] = {}
+    for link in beside:
+        found.setdefault(link.setup.polarisation if link.setup else None, []).append(link)
+    return [
+        f"The {name} {links_text(links)} will stand beside this run's."
+        if name
+        else f"No polarisation is stated for {links_text(links)}, which will stand beside this "
+        "run's. 'sounder correct --polarisation' states it."
+        for name, links in found.items()
     ]
 
 

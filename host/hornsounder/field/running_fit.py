@@ -1,5 +1,6 @@
 """The fit of a route's links so far."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from hornsounder.core.fitting import Fit, fit
 from hornsounder.core.link import Link
 from hornsounder.core.link_table import LinkTable
+from hornsounder.core.polarisation import by_polarisation
 from hornsounder.core.wording import quantity_text
 from hornsounder.errors import SounderError
 from hornsounder.results.sources import link_table
@@ -17,28 +19,42 @@ _CURVE_POINTS = 40
 
 @dataclass(frozen=True)
 class RunningFit:
-    fit: Fit
+    fits: dict[str, Fit]  # by polarisation, the co-polar ones first
     curves: list[list[tuple[float, float]]]  # distance and path gain: the street, each side street
 
     @property
+    def fit(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    @property
     def text(self) -> str:
-        found = self.fit.params.items()
-        params = [quantity_text(name, f"{v:.2f}") for name, v in found if v is not None]
-        rms = "" if self.fit.rms_db is None else f"RMS {self.fit.rms_db:.1f} dB "
-        return f"{self.fit.model}: {', '.join([*params, rms])}over {self.fit.links} links"
+        return "; ".join(f"{name} {_text(found)}".strip() for name, found in self.fits.items())
+
+
+def _text(found: Fit) -> str:
+    params = [quantity_text(name, f"{v:.2f}") for name, v in found.params.items() if v is not None]
+    rms = "" if found.rms_db is None else f"RMS {found.rms_db:.1f} dB "
+    return f"{found.model}: {', '.join([*params, rms])}over {found.links} links"
 
 
 def running_fit(links: list[Link], model: str | None = None) -> RunningFit | None:
-    """Fit the model, by default close-in or a corner's. Return None while links are too few."""
+    """Fit the model, by default close-in or a corner's, to each polarisation.
+
+    Returns None while links are too few.
+    """
     try:
-        table = link_table(links)
-        if len(table) < _LEAST_LINKS:
-            return None
-        usual = "corner-diffraction" if table.after_corner.any() else "close-in"
-        found = fit(table, model or usual, independent=True)  # quicker; no interval is shown
-        return RunningFit(found, [_curve(found, part) for part in _streets(table)])
+        tables = by_polarisation(link_table(links))
     except SounderError:
         return None
+    fits, curves = {}, []
+    for name, table in tables.items():
+        usual = "corner-diffraction" if table.after_corner.any() else "close-in"
+        if len(table) >= _LEAST_LINKS:
+            with contextlib.suppress(SounderError):
+                found = fit(table, model or usual, independent=True)  # no interval is shown
+                curves += [_curve(found, part) for part in _streets(table)]
+                fits[name] = found
+    return RunningFit(fits, curves) if fits else None
 
 
 def _streets(table: LinkTable) -> list[LinkTable]:

@@ -15,7 +15,7 @@ from hornsounder.core.link import Link
 from hornsounder.errors import InputError, SounderError
 from hornsounder.field import added_stops, consequences, heading, wording
 from hornsounder.field.changes import Change
-from hornsounder.field.logbook import Logbook, stop_name
+from hornsounder.field.logbook import Logbook
 from hornsounder.field.observers import Observers
 from hornsounder.field.prompts import Prompts
 from hornsounder.field.recorders import (
@@ -158,7 +158,9 @@ class Survey:
 
     def warnings(self, stop: Stop) -> list[str]:
         """Return what to put right before a stop is recorded."""
-        return setup_warnings(self.recorder, self.logbook.setup(stop), self.logbook.acceptances)
+        setup = self.logbook.setup(stop)
+        turns = wording.turns_text(self.logbook.last_polarisation(), setup.polarisation)
+        return turns + setup_warnings(self.recorder, setup, self.logbook.acceptances)
 
     async def idle(self) -> None:
         """Wait until nothing is being recorded."""
@@ -341,7 +343,7 @@ class Survey:
 
     def _set_as_now(self, link: Link, flag: str) -> bool:
         """Return whether an earlier link has the settings that this run would give its stop."""
-        setup = self.logbook.setup(self.logbook.stop(stop_name(link)))
+        setup = self.logbook.setup(self.logbook.stop(self.logbook.name_of(link)))
         if link.setup:  # a bench puts in its own antenna
             setup = replace(setup, tx_antenna=link.setup.tx_antenna)
         now = replace(planned_link(self.recorder, setup), board=link.board)
@@ -349,7 +351,7 @@ class Survey:
 
     def _find_last(self) -> None:
         newest = self.logbook.newest()
-        self.last = self.logbook.stop(stop_name(newest)) if newest else None
+        self.last = self.logbook.stop(self.logbook.name_of(newest)) if newest else None
 
     def _carry_entries_to(self, stop: Stop) -> None:
         """Make what was just entered hold for the next recording, whatever its stop's plan."""

@@ -13,7 +13,6 @@ from hornsounder.core.setup import Setup
 from hornsounder.core.units import to_db
 from hornsounder.errors import InputError
 from hornsounder.field import consequences, heading, offers
-from hornsounder.field.logbook import stop_name
 from hornsounder.field.observers import Observer
 from hornsounder.field.recorders import SupportsLevels, SupportsNoiseCapture, plan_of
 from hornsounder.field.running_fit import running_fit
@@ -146,10 +145,12 @@ class View(Observer):
             "next": survey.next and self._next(survey.next),
             "last": survey.last and self._last(survey.last),
             "noted": survey.noted.name,
-            "stops": [self._row(stop, notes.get(stop.name, [])) for stop in logbook.route.stops],
+            "stops": [
+                self._row(stop, notes.get(stop.site_name, [])) for stop in logbook.route.stops
+            ],
             "added": list(logbook.added),
             "sighting": self._sighting(),
-            "links": [_choice(link) for link in logbook.captured],
+            "links": [_choice(link, logbook.name_of(link)) for link in logbook.captured],
             "fit": fit and {"text": fit.text, "curves": fit.curves},
         }
 
@@ -187,7 +188,7 @@ class View(Observer):
         if (link := self._survey.logbook.link_of(stop.name)) is None:
             return None
         remark = consequences.standing_remark(self._survey.logbook, stop)
-        return link.as_dict() | self._pictures(link) | {"remark": remark}
+        return link.as_dict() | self._pictures(link) | {"stop": stop.name, "remark": remark}
 
     def _row(self, stop: Stop, notes: list[str]) -> Json:
         logbook = self._survey.logbook
@@ -207,11 +208,11 @@ class View(Observer):
         }
 
 
-def _choice(link: Link) -> Json:
+def _choice(link: Link, stop: str) -> Json:
     """Return a link as the page lists it, for choosing one to change."""
     state = "excluded" if link.excluded else "replaced" if link.superseded else link.verdict
     values = {"path_gain_db": link.path_gain_db, "censored": link.censored}
-    return {"id": link.id, "stop": stop_name(link), "state": state, **values}
+    return {"id": link.id, "stop": stop, "state": state, **values}
 
 
 def _pattern_db(link: Link) -> list[float] | None:

@@ -6,6 +6,7 @@ from hornsounder.core.wording import runs
 from hornsounder.field.recorders import LinkPlan
 
 _PATHS = {"los": "line of sight", "blocked": "blocked"}
+_PLANES = {"V": "vertical", "H": "horizontal"}
 _SETTINGS = {
     "tx_attenuation_db": "The attenuator is now {:g} dB.",
     "rx_tilt_deg": "The horn's tilt is now {:g}°.",
@@ -49,7 +50,19 @@ def settings_text(setup: Setup, plan: LinkPlan | None = None) -> str:
         parts[-1] += " by hand"
     if plan and plan.setup.moved_m:
         parts.append(f"slide {100 * plan.setup.moved_m:.0f} cm in {plan.sweep_s:.3g} s")
+    if setup.polarisation:
+        parts.append(f"polarisation {setup.polarisation}")
     return ", ".join(parts)
+
+
+def turns_text(was: str | None, wanted: str | None) -> list[str]:
+    """Return a sentence for each antenna that must be turned, to go from one polarisation on."""
+    ends = zip(("transmit", "receive"), was or "??", wanted or "", strict=False)
+    return [
+        f"{'Turn' if was else 'Set'} the {end} antenna to {_PLANES[new]} polarisation."
+        for end, old, new in ends
+        if old != new
+    ]
 
 
 def slide_text(plan: LinkPlan | None) -> str:

@@ -10,13 +10,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hornsounder.core.labels import plain_name
+from hornsounder.core.labels import find_key, plain_name, polarisation_in
 from hornsounder.core.options import pick
+from hornsounder.core.setup import POLARISATION
 from hornsounder.core.tag_columns import Levels, TagColumns
 from hornsounder.core.units import Floats
 from hornsounder.errors import InputError
 from hornsounder.formats import drive_tests
-from hornsounder.formats.export_fields import FIELDS, VERSION_COLUMN, exported_tags, unguarded
+from hornsounder.formats.export_fields import (
+    FIELDS,
+    OWN_PREFIX,
+    VERSION_COLUMN,
+    exported_tags,
+    unguarded,
+)
 from hornsounder.formats.link_warnings import link_warnings
 from hornsounder.formats.table_options import LinkFileOptions, TableOptions
 from hornsounder.formats.tables import Column, Table, TableSource, read_table
@@ -91,6 +98,7 @@ def read_link_file(
     columns["censored"] = (
         table.flags("censored") if "censored" in table else np.zeros(len(table), bool)
     )
+    columns |= _polarisation(table)
     notes = table.notes + link_warnings(table, columns, options.get("freq_ghz"))
     if VERSION_COLUMN in table.tags:
         notes = [note for note in notes if " blank of " not in note]  # usual in an export
@@ -99,6 +107,21 @@ def read_link_file(
         numbers = table.again([Column("covariate")], {"covariate": covariate})["covariate"]
         tags[covariate] = [f"{number:.15g}" for number in numbers]
     return columns, tags, notes
+
+
+def _polarisation(table: Table) -> Columns:
+    """Return the column of that name if it holds nothing else. As a tag, it stays as written."""
+    name = find_key(POLARISATION, table.tags)
+    if VERSION_COLUMN in table.tags:  # where a user's tag keeps the name, as it did before ours
+        earlier = set(table.levels(VERSION_COLUMN).labels) <= {"1", "2"}
+        name = None if earlier else find_key(OWN_PREFIX + POLARISATION, table.tags) or name
+    if name is None:
+        return {}
+    levels = table.levels(name)
+    found = [polarisation_in(label) if label else "" for label in levels.labels]
+    if None in found or not any(found):
+        return {}
+    return {POLARISATION: np.array(found, object)[levels.codes]}
 
 
 def _wanted(

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hornsounder.core.labels import plain_name
 from hornsounder.core.link_table import DEFAULT_FREQ_GHZ
+from hornsounder.core.setup import CROSSED, POLARISATION
 from hornsounder.core.units import friis_db
 from hornsounder.formats.tables import Table
 from hornsounder.formats.tables.headers import header_words, split_header
@@ -36,6 +38,8 @@ def link_warnings(table: Table, columns: Mapping[str, Any], freq_ghz: float | No
             "each its limit, and true in a column named censored."
         )
     for header in table.tags:
+        if POLARISATION in columns and plain_name(header).removeprefix("link") == POLARISATION:
+            continue  # fits keep those apart
         if _NOT_TO_POOL.intersection(header_words(header)) and not split_header(header)[1]:
             values = [repr(label[:24]) for label in table.levels(header).labels if label]
             if len(values) > 1:
@@ -73,6 +77,8 @@ def _far_from_free_space(table: Table, columns: Mapping[str, Any], freq_ghz: flo
     )
     excess_db = friis_db(distance_m, stated_ghz) - columns["path_gain_db"][some]
     known = np.isfinite(excess_db)
+    if POLARISATION in columns:
+        known &= ~np.isin(columns[POLARISATION][some], CROSSED)
     if not known.any():
         return []
     median_db, farthest_m = np.median(excess_db[known]), distance_m[known].max()

@@ -20,6 +20,7 @@ from hornsounder.core.fitting.comparison import check_params
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import MODELS, get_model
 from hornsounder.core.options import takes_options
+from hornsounder.core.polarisation import kept_apart
 from hornsounder.core.selection import describe, one_by
 from hornsounder.core.wording import listed
 from hornsounder.errors import DataError, InputError
@@ -28,7 +29,15 @@ from hornsounder.formats.storage import now_utc, write_atomically
 from hornsounder.report.blocks import ANGLES, Block, Method, Numbers, Picture, Table, Text
 from hornsounder.report.choices import COLUMN_MM
 from hornsounder.report.plots import files, style
-from hornsounder.report.sections import angles, coverage, methods, path_gain, provenance, record
+from hornsounder.report.sections import (
+    angles,
+    coverage,
+    methods,
+    path_gain,
+    polarisation,
+    provenance,
+    record,
+)
 from hornsounder.report.study import Record, Study, usual_grouping
 from hornsounder.results.options import LinkOptions
 from hornsounder.results.source_names import parts
@@ -40,6 +49,7 @@ GENERATOR = "hornsounder report"
 _RESULTS: dict[str, Section] = {
     "Summary": record.summary,
     "Path gain": path_gain.path_gain,
+    "Cross-polar discrimination": polarisation.discrimination,
     "Differences between groups": path_gain.differences,
     "Model comparison": path_gain.model_comparison,
     "Plan of the stops": record.plan,
@@ -128,7 +138,9 @@ def write_report(
         links: A choice from the source's links, such as `read_links(source).filter(...)`.
         title: The page's heading. The default is the names of the sources.
         by: What to group by. None chooses frequency, condition, source or route, and "" nothing.
-        versus: The group that the others are compared with. The default is the first.
+            Unless it is "", polarisations are groups too.
+        versus: The group that the others are compared with. The default is the first, and a
+            co-polar one before a crossed one.
         models: The models to draw and list. The first that fits gives the coverage.
         params: Values at which to hold parameters of the models.
         bootstrap: Take the intervals of the fits from a block bootstrap.
@@ -163,7 +175,7 @@ def write_report(
         links = links.take(np.isfinite(links.path_gain_db))
         if len(links):
             links.routes(route_tag)
-            by = usual_grouping(links, len(named)) if by is None else by
+            links, by = kept_apart(links, usual_grouping(links, len(named)) if by is None else by)
         study = Study(
             sources=list(named),
             table=links,

@@ -13,6 +13,7 @@ from hornsounder.core.labels import plain_name
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import MODELS, get_model
 from hornsounder.core.options import takes_options
+from hornsounder.core.polarisation import kept_apart
 from hornsounder.core.selection import one_by
 from hornsounder.errors import DataError, InputError
 from hornsounder.formats.inputs import note_inputs, protecting_inputs, refuse_inputs
@@ -40,7 +41,7 @@ from hornsounder.report.plots.spectra import plot_heat_map, plot_spectrum
 from hornsounder.results.options import LinkOptions
 from hornsounder.results.sources import Source, read_links
 
-_WHOLE: dict[str, Callable[..., Figure]] = {
+WHOLE: dict[str, Callable[..., Figure]] = {
     "map": plot_map,
     "heat-map": plot_heat_map,
     "spectra": plot_spectrum,
@@ -74,7 +75,8 @@ def plot(
         y: The quantity upward; "path_gain_db" if None.
         cdf: Draw the distribution of this quantity instead, with its 90% band.
         figure: Draw "map", "heat-map", "spectra", "interference" or "outage" instead.
-        by: What to group by: a tag, bins such as "incidence_deg/15", or a condition.
+        by: What to group by: a tag, bins such as "incidence_deg/15", or a condition. Unless it
+            is "", polarisations are groups too.
         models: For path gain or loss against distance, the models to fit to each group, or
             results of `fit`. The default suits the links, and "none" draws no fit.
         params: Values at which to hold parameters of the models.
@@ -97,7 +99,7 @@ def plot(
     if figure and figure not in FIGURES:
         raise InputError(f"There is no figure {figure!r}. Choose from {', '.join(FIGURES)}.")
     by = one_by(by)
-    if by and figure in _WHOLE:
+    if by and figure in WHOLE:
         raise InputError(f"The {figure} has no groups. Leave out --by; --where chooses links.")
     x, y = _spelt(x or "distance_m"), _spelt(y or "path_gain_db")
     laws = x == "distance_m" and y in SIGNS and not (cdf or figure)
@@ -108,10 +110,12 @@ def plot(
         )
     paths, params = None if out is None else figure_paths(out), params or {}
     links = links_to_draw(source, figure, link_options)
+    if figure not in WHOLE:
+        links, by = kept_apart(links, by)
     with style.styled(ax, width_mm):
         groups = groups_of(links, by)
-        if figure in _WHOLE:
-            drawn = _WHOLE[figure](links, ax=ax)
+        if figure in WHOLE:
+            drawn = WHOLE[figure](links, ax=ax)
         elif laws or cdf or figure:
             panel = style.one_panel(ax, style.shape(len(groups)))
             if laws:

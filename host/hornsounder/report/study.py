@@ -12,9 +12,12 @@ from hornsounder.campaign.store import Campaign
 from hornsounder.core.coverage import Budget
 from hornsounder.core.fitting import Fit
 from hornsounder.core.fitting.comparison import default_model, fit_part
+from hornsounder.core.labels import plain_name
 from hornsounder.core.link import Link
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
+from hornsounder.core.polarisation import by_polarisation
+from hornsounder.core.setup import POLARISATION
 from hornsounder.errors import DataError
 from hornsounder.report.plots import style
 from hornsounder.report.plots.quantities import groups_of
@@ -101,6 +104,21 @@ class Study:
     @cached_property
     def groups(self) -> dict[str, LinkTable]:
         return groups_of(self.table, self.by)
+
+    @cached_property
+    def wholes(self) -> dict[str, LinkTable]:
+        """The most links that one law may describe: all of them, or those of each polarisation."""
+        parts = by_polarisation(self.table)
+        return (
+            {name or "(blank)": parts[name] for name in parts}
+            if len(parts) > 1
+            else {ALL: self.table}
+        )
+
+    @property
+    def by_besides_polarisation(self) -> str:
+        names = (self.by or "").split(",")
+        return ",".join(name for name in names if not plain_name(name).endswith(POLARISATION))
 
     @property
     def by_route(self) -> bool:

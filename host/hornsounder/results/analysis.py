@@ -15,6 +15,7 @@ from hornsounder.core.labels import find_key
 from hornsounder.core.link_antennas import assumed_horn_notes
 from hornsounder.core.models.prediction import LawLike, as_law
 from hornsounder.core.options import pick, takes_options
+from hornsounder.core.polarisation import kept_apart
 from hornsounder.core.selection import lookalikes, one_by
 from hornsounder.results.fit_tables import check_table_path, write_fits
 from hornsounder.results.laws import chosen_law, held_values, law_and_budget, site_columns
@@ -61,7 +62,9 @@ def fit(
         source: Whatever `read_links` takes: a campaign, a table, a DataFrame, or several.
         model: A model's name, a list of names, or "all" to rank every model that applies.
         by: Fit each group of links on its own. It may be a list of tags; see `LinkTable.group_by`.
-        versus: Give each other group's difference from this one.
+            Polarisations are groups in any case, and a single `Fit` to several is refused. "" pools
+            them.
+        versus: Give each other group's difference from this one, such as "VV".
         distance_m: Where to take that difference; by default over all distances that both share.
         summary: Quantities, such as "azimuth_gain_db", to give percentiles of for each group.
         compare: Rank the models by their error on routes left out of the fit.
@@ -94,6 +97,7 @@ def fit(
     alone = isinstance(model, str) and model != "all" and not grouped
     with links_to_fit(source, names, **pick(LinkOptions, options)) as links:
         if alone:
+            links = kept_apart(links, one_by(by))[0]
             found = fitting.fit(links, names[0], params=params, **intervals)
             fits = Fits([GroupFit(None, found)], notes=links.notes)
         else:

@@ -13,6 +13,7 @@ from hornsounder.core.models import MODELS, PRESETS, Law, as_law
 from hornsounder.core.models.prediction import LawLike
 from hornsounder.core.models.registry import unknown_name
 from hornsounder.core.options import pick
+from hornsounder.core.polarisation import check_one_polarisation
 from hornsounder.core.site_columns import SiteColumns
 from hornsounder.errors import InputError
 from hornsounder.formats.arguments import flag
@@ -96,6 +97,7 @@ def law_and_budget(
     given: dict[str, Any] = dict(pick(BudgetValues, options))
     measured = False
     if (table := own if links is None else read_links(links)) is not None:
+        check_one_polarisation(table)
         nominal_db, share = options.get("nominal_azimuth_gain_db"), options["degradation_share"]
         used = used.measured(table, nominal_azimuth_gain_db=nominal_db, degradation_share=share)
         measured = used is not assumed and "azimuth_degradation_db" not in given

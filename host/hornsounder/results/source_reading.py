@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link, not_computed
 from hornsounder.core.link_joining import joined
 from hornsounder.core.link_table import DEFAULT_FREQ_GHZ, NUMBER_COLUMNS, LinkTable
 from hornsounder.core.notebook import flat_row
 from hornsounder.core.options import pick
+from hornsounder.core.setup import POLARISATION
 from hornsounder.core.tag_columns import TagColumns
 from hornsounder.core.units import Bools
 from hornsounder.errors import DataError, InputError
@@ -84,7 +86,20 @@ def _from_campaign(source: str | PathLike[str]) -> _Read:
     from hornsounder.campaign.store import Campaign  # a table does not need it
 
     campaign = source if isinstance(source, Campaign) else Campaign(source)
-    return *_from_links(campaign.links())[:2], campaign.warnings()
+    columns, tags, _ = _from_links(campaign.links())
+    return columns, tags, campaign.warnings() + _only_a_tag(columns, tags)
+
+
+def _only_a_tag(columns: Columns, tags: TagColumns) -> list[str]:
+    """Return a note if links differ in a polarisation that was entered as a tag."""
+    if (name := find_key(POLARISATION, tags)) is None:
+        return []
+    unstated = tags[name][columns[POLARISATION] == ""] if POLARISATION in columns else tags[name]
+    note = (
+        f"{name!r} is only a tag here, so fits take its links together unless --by or --where "
+        "names it. 'sounder correct --polarisation' states a link's own."
+    )
+    return [note] * (len({*map(polarisation_in, unstated)} - {None}) > 1)
 
 
 def _from_links(links: Sequence[Link]) -> _Read:
@@ -111,6 +126,8 @@ def _from_links(links: Sequence[Link]) -> _Read:
     ]
     names = dict.fromkeys(name for label in labels for name in label)
     tags = {name: [str(label.get(name, "")) for label in labels] for name in names}
+    if POLARISATION in columns and (key := find_key(POLARISATION, tags)):  # it wins, link by link
+        tags[key] = [tag or own for tag, own in zip(tags[key], columns[POLARISATION], strict=True)]
     return columns, TagColumns(tags), not_computed(links)
 
 

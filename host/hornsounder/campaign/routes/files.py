@@ -17,7 +17,7 @@ from hornsounder.errors import DataError, InputError
 from hornsounder.formats.storage import refuse_newer
 from hornsounder.formats.toml_files import read_toml
 
-VERSION = 2  # of a street's file; version 1 lacks what is known of the path, and coordinates
+VERSION = 3  # of a street's file; 2 lacks the polarisation, and 1 also the path and coordinates
 
 
 def read_route(
@@ -85,14 +85,14 @@ def kept_route(campaign_path: Path, name: str) -> Route | None:
 
 
 def kept_stops(route: Route | None, name: str | None, entries: Iterable[Entry]) -> dict[str, Stop]:
-    """Return the stops of a kept route by name, with those that its surveys added."""
+    """Return the stops of a kept route as links name them, with those that its surveys added."""
     added: dict[str, Stop] = {}
     for entry in (entry for entry in entries if entry.data.get("route") == name):
         if entry.kind == "stop":
             added[entry.data["stop"]["name"]] = msgspec.convert(entry.data["stop"], Stop)
         elif entry.kind == "stop-removal":
             added.pop(entry.data["stop"], None)
-    return added | {stop.name: stop for stop in (route.stops if route else ())}
+    return added | {stop.site_name: stop for stop in (route.stops if route else ())}
 
 
 def route_of(state: kept_routes.State) -> Route:

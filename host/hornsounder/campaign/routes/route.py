@@ -8,6 +8,7 @@ from typing import Any, Literal
 import msgspec
 
 from hornsounder.core import geodesy
+from hornsounder.core.labels import polarisation_in
 from hornsounder.core.setup import INCIDENCE_TAG, Setup
 from hornsounder.core.stated_path import conflicts
 from hornsounder.errors import InputError
@@ -21,7 +22,11 @@ _ORIGIN = (0.0, 0.0)
 
 
 class Stop(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Where the moving end stands. What is None is taken from the route."""
+    """Where the moving end stands. What is None is taken from the route.
+
+    A stop that is listed once for each polarisation has names such as "oak VV" and "oak VH". Its
+    `site` is then "oak", which is the stop that its links name.
+    """
 
     name: str
     east_m: float
@@ -40,6 +45,12 @@ class Stop(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     levelling_deg: float | None = None
     position_deg: Point | None = None  # latitude and longitude, where the file gives them
     tags: dict[str, str] = {}
+    polarisation: str | None = None
+    site: str | None = None
+
+    @property
+    def site_name(self) -> str:
+        return self.site or self.name
 
     @property
     def place(self) -> Point:
@@ -88,6 +99,7 @@ class Arrangement(msgspec.Struct, frozen=True, kw_only=True):
     edge_height_m: float | None = None
     edge_distance_m: float | None = None
     levelling_deg: float | None = None
+    polarisation: str | None = None
 
 
 class Route(Arrangement, frozen=True, kw_only=True):
@@ -123,6 +135,9 @@ class Route(Arrangement, frozen=True, kw_only=True):
     def setups(self) -> list[Setup]:
         """Return the set-up of every stop. Raises InputError for one that cannot be."""
         return [self.setup(stop) for stop in self.stops]
+
+    def polarisation_at(self, stop: Stop) -> str | None:
+        return polarisation_in(stop.polarisation or self.polarisation or "")
 
     def setup(self, stop: Stop) -> Setup:
         try:
@@ -169,8 +184,9 @@ class Route(Arrangement, frozen=True, kw_only=True):
             path=stop.path or ("blocked" if stop.past_corner else self.path),
             **self._arrival(stop),
             levelling_deg=_stated(stop.levelling_deg, self.levelling_deg),
+            polarisation=stop.polarisation or self.polarisation,
             route=self.name,
-            stop=stop.name,
+            stop=stop.site_name,
             tags=tags,
         )
 

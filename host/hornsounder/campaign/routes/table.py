@@ -1,8 +1,8 @@
 """A route from a table of stops, in local metres or in latitude and longitude."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from hornsounder.campaign.routes.map_points import map_table
 from hornsounder.campaign.routes.route import MAX_STOPS, Point, Route, Stop, walk
 from hornsounder.campaign.routes.slips import likely_slips
+from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.options import pick
 from hornsounder.errors import InputError
 from hornsounder.formats.maps import is_map
@@ -38,8 +39,13 @@ _COLUMNS = (
     Column("edge_distance_m", required=False),
     Column("levelling_deg", aliases=("leveling",), required=False),
     Column("path", required=False, kind="text"),
+    Column("polarisation", aliases=("polarization",), required=False, kind="text"),
 )
-_PATHS = {"", "los", "blocked"}
+# For columns of set words: which are known, those as a text, and others that are probably meant so.
+_WORDS: dict[str, tuple[Callable[[str], object], str, tuple[str, ...]]] = {
+    "path": (lambda word: word.lower() in ("los", "blocked"), "los or blocked", ("nlos",)),
+    "polarisation": (polarisation_in, "VV, VH, HV or HH", ("v", "h", "co", "cross")),
+}
 _LIMITS = {
     "east_m": 1e8,
     "north_m": 1e8,
@@ -61,6 +67,7 @@ _NEAR_MISSES = {  # in a tag's name, and what to do if it is meant for the set-u
     "antenna": "name it tx_antenna",
     "arrival|elev.*(deg|°)": "name it arrival_elevation_deg",
     r"\bedge[ _]?(h|d)": "name it edge_height_m or edge_distance_m",
+    r"\bpol\b|polari[sz]ation.|.polari[sz]ation": "name it polarisation, with VV, VH, HV or HH",
     "corner": "give the corner a row of its own, with the role corner",
 }
 _OTHER_END = {"tx": "rx", "rx": "tx"}
@@ -78,7 +85,7 @@ def table_route(path: Path, options: Mapping[str, Any], **reading: Any) -> Route
     for name, limit in _LIMITS.items():
         if name in table:
             table.refuse(name, np.abs(table[name]) > limit, f"is not from {-limit:g} to {limit:g}")
-    table = _path_or_tag(table, rename)
+    table = _words_or_tags(table, rename)
     table.notes.extend(_near_misses(table))
     roles = _roles(table)
     fixed_row = next((row for row, role in enumerate(roles) if role in _OTHER_END), None)
@@ -98,25 +105,30 @@ def table_route(path: Path, options: Mapping[str, Any], **reading: Any) -> Route
     stops = _stops(table, roles, places, heights_m)
     if stops:
         rows = [table.row(row) for row, role in enumerate(roles) if role == "stop"]
-        table.notes += likely_slips(stops, rows)
+        once = {stop.site_name: n for n, stop in enumerate(stops)}.values()
+        table.notes += likely_slips([stops[n] for n in once], [rows[n] for n in once])
     return Route(stops=stops, **{**fields, **options})
 
 
-def _path_or_tag(table: Table, rename: Mapping[str, str | int]) -> Table:
-    """Return the table with its `path` as a tag, unless that holds only los and blocked."""
-    if "path" not in table or (words := {w.lower() for w in table.text("path")}) <= _PATHS:
-        return table
-    if any(names_column(name, "path") for name in rename):
-        unknown = np.array([word.lower() not in _PATHS for word in table.text("path")])
-        table.refuse("path", unknown, "is no path. Write los or blocked, or leave it blank")
-    tagged = table.again([column for column in _COLUMNS if column.name != "path"], rename)
-    tagged.notes = table.notes
-    if words & {"los", "nlos", "blocked"}:
-        tagged.notes.append(
-            f"Column {table.header('path')!r} holds {min(words - _PATHS)!r}, so it is only a tag. "
-            "To state each stop's path, write nothing but los and blocked."
-        )
-    return tagged
+def _words_or_tags(table: Table, rename: Mapping[str, str | int]) -> Table:
+    """Return the table with its `path` or `polarisation` as a tag, if that holds other words."""
+    tags, notes = [], table.notes
+    for name, (known, choices, like) in _WORDS.items():
+        cells = _words(table, name)
+        if not (unknown := np.array([bool(cell) and not known(cell) for cell in cells])).any():
+            continue
+        if any(names_column(given, name) for given in rename):
+            table.refuse(name, unknown, f"is no {name}. Write {choices}, or leave it blank")
+        tags.append(name)
+        if any(cell.lower() in like or known(cell) for cell in cells):
+            notes.append(
+                f"Column {table.header(name)!r} holds {cells[unknown.argmax()]!r}, so it is only a "
+                f"tag. To state each stop's {name}, write nothing but {choices}."
+            )
+    if tags:
+        table = table.again([column for column in _COLUMNS if column.name not in tags], rename)
+        table.notes = notes
+    return table
 
 
 def _near_misses(table: Table) -> list[str]:
@@ -204,8 +216,10 @@ def _transmitter(table: Table) -> dict[str, Any]:
 def _stops(
     table: Table, roles: list[str], places: list[Point], heights_m: list[float | None]
 ) -> list[Stop]:
-    names = _names(table, roles)
     planned = {name: _optional(table, name) for name in _PLANNED}
+    planned["polarisation"] = list(map(polarisation_in, _words(table, "polarisation")))
+    names = _names(table, roles)
+    planned["site"] = _sites(table, roles, names, places, planned["polarisation"])
     planned["path"] = [word.lower() or None for word in _words(table, "path")]
     positions = zip(
         _optional(table, "latitude_deg"), _optional(table, "longitude_deg"), strict=True
@@ -220,7 +234,9 @@ def _stops(
         elif role == "stop":
             stops.append(
                 Stop(
-                    name=names[row],
+                    name=f"{site} {planned['polarisation'][row]}"
+                    if (site := planned["site"][row])
+                    else names[row],
                     east_m=places[row][0],
                     north_m=places[row][1],
                     height_m=heights_m[row],
@@ -238,13 +254,30 @@ def _names(table: Table, roles: list[str]) -> list[str]:
     if "stop" not in table:
         return [str(number) for number in is_stop.cumsum()]
     names = table.text("stop")
-    counts = Counter(name for name, counted in zip(names, is_stop, strict=True) if counted)
     table.refuse("stop", is_stop & np.array([not n for n in names]), "is no name. Name every stop")
     sums = is_stop & np.isin([name.lower().rstrip(":") for name in names], _SUMS)
     table.refuse("stop", sums, "looks like a spreadsheet's sum. Delete the row, or rename the stop")
-    repeated = is_stop & np.array([counts[name] > 1 for name in names])
-    table.refuse("stop", repeated, "names more than one stop. Give each its own name")
     return names
+
+
+def _sites(
+    table: Table, roles: list[str], names: list[str], places: list[Point], polarisations: list[Any]
+) -> list[str | None]:
+    """Return the name in each row of a stop that has one row for each polarisation."""
+    rows = defaultdict(list)
+    for row in (row for row, role in enumerate(roles) if role == "stop"):
+        rows[names[row]].append(row)
+    sites: list[str | None] = [None] * len(roles)
+    for name, own in ((name, own) for name, own in rows.items() if len(own) > 1):
+        each_its_own = len({polarisations[row] for row in own} - {None}) == len(own)
+        if not each_its_own or len({places[row] for row in own}) > 1:
+            problem = "names more than one stop. Give each its own name"
+            if "polarisation" in table or find_key("polarisation", table.tags):
+                problem += ", or one place and its own polarisation: VV, VH, HV or HH in every row"
+            table.refuse("stop", np.isin(np.arange(len(roles)), own), problem)
+        for row in own:
+            sites[row] = name
+    return sites
 
 
 def _words(table: Table, name: str) -> list[str]:

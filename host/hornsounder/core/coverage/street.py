@@ -119,6 +119,8 @@ def coverage(
 
     snr_db = budget.snr_db(path_gain_db) - margin
     warnings = law.warnings(sites) + assumed_frequency(law, geometry.get("freq_ghz"))
+    if budget.bandwidth_mhz > 1000 * sites.freq_ghz.min():
+        warnings.append("The budget's bandwidth exceeds the carrier. Give --bandwidth-mhz.")
     if np.diff(snr_at(np.array([1.0, FARTHEST_M])))[0] > 0:
         warnings.append(f"This {law.model} law rises with distance, so its ranges mean nothing.")
     return Coverage(

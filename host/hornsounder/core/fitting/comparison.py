@@ -13,6 +13,7 @@ from hornsounder.core.fitting.result import Fit
 from hornsounder.core.fitting.solver import check_columns, solve
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import MODELS, get_model
+from hornsounder.core.polarisation import check_one_polarisation
 from hornsounder.core.units import Bools, Floats
 from hornsounder.errors import DataError, InputError, SounderError
 
@@ -72,6 +73,7 @@ def compare(
 
     They rank by held-out error, or by RMS where there is none. `options` go to `fit`.
     """
+    check_one_polarisation(links)
     links, _ = with_path_gain(links)
     routes, codes = links.route_codes(route_tag)
     masks = {route: codes == code for code, route in enumerate(routes)}

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from hornsounder.core.fitting.estimate import fit
 from hornsounder.core.fitting.intervals import Errors, Interval
+from hornsounder.core.fitting.pairing import Gap, Pairs, pairs_of
 from hornsounder.core.fitting.result import Fit, Note
 from hornsounder.core.link_joining import joined
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
+from hornsounder.core.polarisation import polarisations_of
 from hornsounder.core.student import NORMAL_90
 from hornsounder.core.units import Floats
 from hornsounder.errors import DataError, InputError
 
 _MOST_SITES = 2000
 _PAIRED_SHARE = 0.8  # of each group's stops that the other must have too
+_CHAIN = ("source", "board", "reference_id", "freq_ghz")
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Difference:
 
     `gain_db` is the mean gap between the two laws over `distance_range_m`. `params` has the
     difference of each parameter, and every interval is a 90% one. `paired` says that the groups
-    were measured at the same stops, and were compared stop by stop.
+    were measured at the same stops. `gain_db` is then the mean of their differences stop by stop,
+    `pairs` the count of those, and `rms_db` their RMS about zero. For VH against VV, `gain_db` is
+    minus the cross-polar discrimination.
 
     Example:
         found = difference(fit("summer"), fit("winter"))
@@ -40,6 +44,8 @@ class Difference:
     intervals: dict[str, Interval]
     paired: bool = False
     notes: tuple[str, ...] = ()
+    pairs: int | None = None
+    rms_db: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Return the difference as `sounder fit --json` prints it."""
@@ -68,39 +74,92 @@ def difference(first: Fit, second: Fit, *, distance_m: float | None = None) -> D
         raise InputError(f"Fit both groups with one model, not {first.model} and {second.model}.")
     (ours, our_errors), (theirs, their_errors) = _parts(first), _parts(second)
     sites = _sites(ours, theirs, distance_m)
-    common = _paired(first, second)
     notes = [note for one in (first, second) for note in _extrapolated(one, sites)]
-    if common:
-        first, second, errors = common
-    one_calibration = _calibrations(ours) == _calibrations(theirs) != {""}
-
-    def interval(value: float, gradients: tuple[Floats, Floats]) -> Interval:
-        both = list(zip((our_errors, their_errors), gradients, strict=True))
-        shifts = (
-            _together([float(e.common @ gradient) for e, gradient in both], alike=one_calibration),
-            _together([e.elevation_error(gradient) for e, gradient in both], alike=bool(common)),
-        )
-        # The cautious intervals of both groups together would hold the truth too often.
-        parts = [errors] if common else [our_errors, their_errors]
-        scatter = NORMAL_90 * math.sqrt(sum(map(Errors.central_variance, parts, gradients)))
-        half = math.hypot(scatter, NORMAL_90 * math.hypot(*shifts))
-        return value - half, value + half
-
-    gap_db = float(np.mean(first.law.gain_db(sites[0]) - second.law.gain_db(sites[1])))
     names = [name for name in our_errors.names if name in their_errors.names]
-    params = {name: first.law.values[name] - second.law.values[name] for name in names}
+    stops = _Stops.of(first, second, anywhere=distance_m is None)
+    one_calibration = _one_calibration(ours, theirs)
+
+    def estimate(
+        value: float, gradients: tuple[Floats, Floats], paired: tuple[Gap, Floats] | None
+    ) -> tuple[float, Interval]:
+        """Return a value and its interval. `paired` adds a term of a law of the differences."""
+        both = list(zip((our_errors, their_errors), gradients, strict=True))
+        shifts = [
+            _together([float(e.common @ gradient) for e, gradient in both], alike=one_calibration),
+            _together([e.elevation_error(gradient) for e, gradient in both], alike=bool(paired)),
+        ]
+        if paired:
+            value += float(paired[0].coefficients @ paired[1])
+            shifts.append(float(paired[0].errors.common @ paired[1]))
+            both = [(paired[0].errors, paired[1])]
+        # The cautious intervals of both groups together would hold the truth too often.
+        scatter = math.sqrt(sum(errors.central_variance(gradient) for errors, gradient in both))
+        half = NORMAL_90 * math.hypot(scatter, *shifts)
+        return value, (value - half, value + half)
+
+    def of_laws(value: float, gradients: tuple[Floats, Floats]) -> tuple[float, Interval]:
+        return estimate(
+            value, gradients, (stops.laws, gradients[0]) if stops and stops.laws else None
+        )
+
+    gradients = _gradients(first, sites[0]).mean(axis=0), _gradients(second, sites[1]).mean(axis=0)
+    if stops and distance_m is None:
+        at_m = stops.pairs.first.distance_m
+        gain = estimate(0.0, gradients, (stops.mean, np.eye(len(stops.mean.coefficients))[0]))
+    else:
+        at_m = sites[0].distance_m
+        gain = of_laws(
+            float(np.mean(first.law.gain_db(sites[0]) - second.law.gain_db(sites[1]))), gradients
+        )
+    params = {
+        name: of_laws(
+            first.law.values[name] - second.law.values[name],
+            (_only(name, our_errors), _only(name, their_errors)),
+        )
+        for name in names
+    }
     return Difference(
-        gap_db,
-        interval(gap_db, (_gradient(first, sites[0]), _gradient(second, sites[1]))),
-        (float(sites[0].distance_m.min()), float(sites[0].distance_m.max())),
-        params,
-        {
-            name: interval(value, (_only(name, our_errors), _only(name, their_errors)))
-            for name, value in params.items()
-        },
-        paired=bool(common),
-        notes=tuple(dict.fromkeys(notes)),
+        *gain,
+        (float(at_m.min()), float(at_m.max())),
+        {name: value for name, (value, _) in params.items()},
+        {name: interval for name, (_, interval) in params.items()},
+        paired=bool(stops),
+        notes=tuple(dict.fromkeys([*notes, *(stops.notes if stops else ())])),
+        pairs=len(stops.pairs) if stops else None,
+        rms_db=stops.mean.rms_db if stops else None,
     )
+
+
+@dataclass(frozen=True)
+class _Stops:
+    """The stops that two fits share. `laws` is what those add to the gap between linear laws."""
+
+    pairs: Pairs
+    notes: list[Note]
+    mean: Gap
+    laws: Gap | None
+
+    @classmethod
+    def of(cls, first: Fit, second: Fit, *, anywhere: bool) -> "_Stops | None":
+        (ours, our_errors), (theirs, their_errors) = _parts(first), _parts(second)
+        # One polarisation is often measured at only some of the other's stops.
+        polarised = polarisations_of(ours) != polarisations_of(theirs)
+        linear = get_model(first.model).linear and our_errors.names == their_errors.names
+        independent = first.independent_links is None
+        if (independent and not polarised) or not (linear or anywhere):
+            return None
+        every = pairs_of(ours, theirs, first.route_tag)
+        if len(every) < _PAIRED_SHARE * (min if polarised else max)(len(ours), len(theirs)):
+            return None
+        pairs, laws = every.informative(), None
+        try:
+            if linear:
+                laws_db = first.law.gain_db(pairs.first) - second.law.gain_db(pairs.second)
+                design = _gradients(first, pairs.first)
+                laws = pairs.gap(design, pairs.difference_db - laws_db, independent=independent)
+            return cls(pairs, every.notes, pairs.mean_gap(independent=independent), laws)
+        except DataError:
+            return None
 
 
 def _together(shifts: list[float], *, alike: bool) -> float:
@@ -117,8 +176,17 @@ def _parts(found: Fit) -> tuple[LinkTable, Errors]:
     return found.table, found.errors
 
 
-def _calibrations(links: LinkTable) -> set[str]:
-    return set(links.coded("calibration")[0]) if links.knows("calibration") else {""}
+def _one_calibration(ours: LinkTable, theirs: LinkTable) -> bool:
+    """Return whether an error of calibration is the same in both groups."""
+
+    def values(links: LinkTable, name: str) -> set[str]:
+        return set(links.coded(name)[0]) if links.knows(name) else {""}
+
+    if (records := values(ours, "calibration")) != values(theirs, "calibration"):
+        return False
+    # A station has no record. Turning an antenna leaves its chain as it was.
+    one_chain = all(values(ours, name) == values(theirs, name) for name in _CHAIN)
+    return records != {""} or (one_chain and polarisations_of(ours) != polarisations_of(theirs))
 
 
 def _only(name: str, errors: Errors) -> Floats:
@@ -158,46 +226,11 @@ def _extrapolated(found: Fit, sites: tuple[LinkTable, LinkTable]) -> list[Note]:
     return [Note(f"The difference at {at_m[0]:g} m is extrapolated.", "extrapolated")]
 
 
-def _gradient(found: Fit, sites: LinkTable) -> Floats:
-    """Return how the law's mean gain at the sites changes with each free parameter."""
-    law, nudge = found.law, 1e-5
+def _gradients(found: Fit, sites: LinkTable) -> Floats:
+    """Return how the law's gain at each site changes with each free parameter."""
+    law, nudge = found.law, 1.0 if get_model(found.model).linear else 1e-5
     nudged = [
-        replace(law, values={**law.values, name: law.values[name] + nudge})
+        replace(law, values={**law.values, name: law.values[name] + nudge}).gain_db(sites)
         for name in _parts(found)[1].names
     ]
-    return np.array([np.mean(one.gain_db(sites) - law.gain_db(sites)) / nudge for one in nudged])
-
-
-def _paired(first: Fit, second: Fit) -> tuple[Fit, Fit, Errors] | None:
-    """If the groups repeat the same stops, return their fits there and the errors of the gap.
-
-    The shadowing that both met at a stop then cancels, as it does in the measurements.
-    """
-    fits, tables = (first, second), [_parts(one)[0] for one in (first, second)]
-    names = _parts(first)[1].names
-    unlike = names != _parts(second)[1].names or first.independent_links is None
-    if unlike or not get_model(first.model).linear or any(t.censored.any() for t in tables):
-        return None
-    places = [
-        np.char.add(np.char.lower(t.routes(one.route_tag)), np.char.mod("|%.2f", t.distance_m))
-        for one, t in zip(fits, tables, strict=True)
-    ]
-    _, *rows = np.intersect1d(places[0], places[1], return_indices=True)
-    if len(rows[0]) < _PAIRED_SHARE * max(map(len, tables)):
-        return None
-    shared = [table.take(chosen) for table, chosen in zip(tables, rows, strict=True)]
-
-    def again(one: Fit, links: LinkTable, *, independent: bool) -> Fit:
-        held = {name: value for name, value in one.law.values.items() if name not in names}
-        return fit(links, one.model, params=held, independent=independent, route_tag=one.route_tag)
-
-    try:
-        first, second = (again(*pair, independent=True) for pair in zip(fits, shared, strict=True))
-        # The first group, minus the second's shadowing, scatters as their difference does.
-        shadowing_db = shared[1].path_gain_db - second.law.gain_db(shared[1])
-        gap = shared[0].replace(
-            path_gain_db=shared[0].path_gain_db - shadowing_db, calibration_uncertainty_db=None
-        )
-        return first, second, _parts(again(first, gap, independent=False))[1]
-    except DataError:
-        return None
+    return np.asarray((np.array(nudged) - law.gain_db(sites)).T / nudge)

@@ -12,11 +12,12 @@ from hornsounder.core.fitting.cautions import (
     route_cautions,
 )
 from hornsounder.core.fitting.intervals import Errors, Interval
-from hornsounder.core.fitting.regression import expected_residuals
+from hornsounder.core.fitting.regression import Regression, expected_residuals
 from hornsounder.core.fitting.result import Fit, Note, law_of
 from hornsounder.core.fitting.solver import Solution, solve
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
+from hornsounder.core.polarisation import check_one_polarisation
 from hornsounder.core.shadowing import Shadowing, estimate_shadowing
 from hornsounder.core.student import NORMAL_90, student_90
 from hornsounder.core.units import Floats, Ints
@@ -39,8 +40,10 @@ def fit(
     `params` holds parameters or settings at given values. The intervals allow for shadowing that
     neighbours on a route share. `independent` gives the textbook ones instead, which is quicker.
     `bootstrap` takes them from blocks of `block_links` neighbours; left out, the residuals set
-    that length. A fit that the links cannot support raises DataError.
+    that length. A fit that the links cannot support raises DataError, and one to several
+    polarisations InputError.
     """
+    check_one_polarisation(links)
     definition, held = get_model(model), dict(params or {})
     definition.check(held)
     bootstrap = bootstrap or bool(block_links)
@@ -58,7 +61,7 @@ def fit(
     routes = links.route_codes(route_tag)[1]
     shadowing = None
     if solution.free and not independent:
-        shadowing = _shadowing(solution, residual_db, links, routes)
+        shadowing = shadowing_of(solution.design, solution, residual_db, links, routes)
     method = "censored maximum likelihood" if links.censored.any() else "least squares"
     if bootstrap and solution.free:
         covariance, length = block_bootstrap(solution, links, routes, block_links, seed)
@@ -108,15 +111,20 @@ def with_path_gain(links: LinkTable) -> tuple[LinkTable, list[str]]:
     return links.take(usable), [note]
 
 
-def _shadowing(
-    solution: Solution, residual_db: Floats, links: LinkTable, routes: Ints
+def shadowing_of(
+    design: Floats,
+    solution: Solution | Regression,
+    residual_db: Floats,
+    links: LinkTable,
+    routes: Ints,
 ) -> Shadowing | None:
-    found = estimate_shadowing(solution.design, residual_db, links.distance_m, routes)
+    """Return the shadowing in the expected residuals of a fit, whose links may be censored."""
+    found = estimate_shadowing(design, residual_db, links.distance_m, routes)
     if found is None or not links.censored.any():
         return found
     # The censored likelihood gives the errors of independent links. Correlation widens them as
     # it would widen those of the residuals that the law expects.
-    count, free = solution.design.shape
+    count, free = design.shape
     own = np.linalg.cholesky(solution.covariance * count / (count - free))
     scale = own @ np.linalg.inv(np.linalg.cholesky(found.covariances[0]))
     spread = found.spread * solution.sigma_db / float(np.sqrt(np.mean(residual_db**2)))
@@ -130,11 +138,6 @@ def _errors(
     samples: float,
     shadowing: Shadowing | None = None,
 ) -> Errors:
-    samples = shadowing.links if shadowing else samples
-    freedom = max(samples - len(solution.free), 1)
-    weights, covariances = (np.ones(1), np.ones(1)), covariance[np.newaxis] * samples / freedom
-    if shadowing:
-        weights, covariances = (shadowing.weights, shadowing.central_weights), shadowing.covariances
     design, uncertainty_db = solution.design, large_elevation_uncertainty_db(links)
     inverse = np.linalg.inv(design.T @ design)  # its product with a row is that link's pull
     common = inverse @ design.sum(axis=0) * (_calibration_db(links) or 0.0)
@@ -142,9 +145,19 @@ def _errors(
         design[uncertainty_db > 0] @ inverse * uncertainty_db[uncertainty_db > 0, np.newaxis]
     )
     names = tuple(parameter.name for parameter in solution.free)
-    return Errors(
-        names, *weights, covariances * (student_90(freedom) / NORMAL_90) ** 2, common, elevation
-    )
+    scatter = scatter_of(covariance, samples, shadowing)
+    return replace(scatter, names=names, common=common, elevation=elevation)
+
+
+def scatter_of(covariance: Floats, samples: float, shadowing: Shadowing | None) -> Errors:
+    """Return the errors that the scatter of links alone leaves in a fit's parameters."""
+    samples, free = shadowing.links if shadowing else samples, len(covariance)
+    freedom = max(samples - free, 1)
+    weights, covariances = (np.ones(1), np.ones(1)), covariance[np.newaxis] * samples / freedom
+    if shadowing:
+        weights, covariances = (shadowing.weights, shadowing.central_weights), shadowing.covariances
+    widened = covariances * (student_90(freedom) / NORMAL_90) ** 2
+    return Errors((), *weights, widened, np.zeros(free), np.zeros((0, free)))
 
 
 def _intervals(solution: Solution, errors: Errors) -> dict[str, Interval]:

@@ -15,6 +15,7 @@ from hornsounder.core.fitting.estimate import fit
 from hornsounder.core.fitting.result import Fit, Note
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import MODELS, get_model
+from hornsounder.core.polarisation import apart_note, kept_apart
 from hornsounder.core.selection import grouping
 from hornsounder.errors import DataError, InputError, SounderError
 
@@ -58,6 +59,8 @@ class GroupFit:
         row |= {name: getattr(found, name) for name in spreads}
         if self.difference:
             row |= _with_ends("difference_db", self.difference.gain_db, self.difference.interval_db)
+            if self.difference.paired:
+                row |= {"pairs": self.difference.pairs, "difference_rms_db": self.difference.rms_db}
         row |= {f"{name}_{at}": v for name, got in self.summary.items() for at, v in got.items()}
         if self.score:
             row["held_out_rms_db"] = self.score.held_out_rms_db
@@ -143,8 +146,9 @@ def fit_groups(
 ) -> Fits:
     """Fit each model to each group. `options` go to `fit`, and "all" ranks every model.
 
-    A group that cannot be fitted gets an entry with its error. Only if nothing can be fitted, or
-    a model is the wrong one for all groups, is that error raised.
+    Polarisations are groups of their own, unless `by` is "". A group that cannot be fitted gets an
+    entry with its error. Only if nothing can be fitted, or a model is the wrong one for all groups,
+    is that error raised.
     """
     every = "all" in models
     names = [m for m in MODELS if MODELS[m].predicts_gain] if every else list(dict.fromkeys(models))
@@ -154,6 +158,7 @@ def fit_groups(
     check_params([get_model(name).name for name in names], params)
     if ranked and not all(get_model(name).predicts_gain for name in names):
         raise InputError("--compare ranks path-gain models by their error. Fit outage on its own.")
+    asked, (links, by) = by, kept_apart(links, by)
     if versus is not None and not by:
         raise InputError("--versus names one of the groups. Say what to group by with --by.")
     if distance_m is not None and versus is None:
@@ -166,7 +171,7 @@ def fit_groups(
         )
     groups: Mapping[Any, LinkTable] = links.group_by(by) if by else {None: links}
     versus = None if versus is None else _group_named(versus, list(groups))
-    entries, notes = [], list(links.notes)
+    entries, notes = [], [*links.notes, *([apart_note(links)] if by != asked else [])]
     for group, part in groups.items():
         if ranked or every:
             found = list(_ranked(group, part, names, params=params, **options))

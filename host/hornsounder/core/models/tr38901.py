@@ -10,6 +10,7 @@ from hornsounder.core.units import LIGHT_M_PER_S, Floats, from_db, to_db
 from hornsounder.errors import InputError
 
 WALL_SIGMA_DB = {"low": 4.4, "high": 6.5}
+FREQ_RANGE_GHZ = 0.5, 100.0
 _USER_HEIGHT_M = 1.5
 
 
@@ -40,7 +41,7 @@ class _Scenario:
         _, user_m = end_heights_m(links, self.base_height_m, _USER_HEIGHT_M)
         limits = (
             ("ground distances", self._ground_m(links), 10, 5000, "m"),
-            ("frequencies", links.freq_ghz, 0.5, 100, "GHz"),
+            ("frequencies", links.freq_ghz, *FREQ_RANGE_GHZ, "GHz"),
             ("user heights", user_m, 1.5, 22.5, "m"),
         )
         return [

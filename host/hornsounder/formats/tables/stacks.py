@@ -6,7 +6,7 @@ from typing import TypeVar, Unpack
 import numpy as np
 
 from hornsounder.core.conditions import Condition, Where, conditions
-from hornsounder.core.labels import in_order
+from hornsounder.core.labels import in_order, plain_name
 from hornsounder.core.units import Floats
 from hornsounder.errors import DataError, InputError, SounderError
 from hornsounder.formats.table_options import RowOptions
@@ -90,7 +90,11 @@ def names_column(asked: str, header: str) -> bool:
     """Return whether a user means this header: "phi" and "phi_deg" both mean "Phi [deg]"."""
     stem, unit = split_header(header)
     asked_stem, asked_unit = split_header(asked)
-    return bool(stem) and asked_stem == stem and (asked_unit in ("", unit) or not unit)
+    return (
+        bool(stem)
+        and plain_name(asked_stem) == plain_name(stem)
+        and (asked_unit in ("", unit) or not unit)
+    )
 
 
 def find_column(table: Table, asked: str) -> str:

@@ -12,10 +12,11 @@ import numpy as np
 
 from hornsounder.campaign.plausibility import excess_db
 from hornsounder.core import elevation
+from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link, Links
 from hornsounder.core.options import pick, takes_options
 from hornsounder.core.pattern import Cut
-from hornsounder.core.setup import Setup
+from hornsounder.core.setup import POLARISATION, Setup
 from hornsounder.core.transmit_beam import with_transmit_beam
 from hornsounder.core.units import Floats
 from hornsounder.core.verdict import finding
@@ -102,7 +103,8 @@ def omni(
     powers include both antennas' gains; give gains of 0 if they do not. `tx_power_dbm` and
     `noise_dbm`, the mean noise in a reading, may be columns instead. An antenna that steps needs
     a half-power beamwidth, which makes its beam Gaussian, or a pattern file. A column `path` that
-    says los or blocked decides what the uncertainty allows for.
+    says los or blocked decides what the uncertainty allows for, and a column `polarisation` gives
+    each link its own.
 
     `by` names the columns that tell scans apart; without it, each distance is a scan. `where`,
     `average` and the options for reading are as in `reduce`. `out` is a CSV file to write for
@@ -264,13 +266,17 @@ def _allowed_for(link: Link, pointings: Pointings, rx: Antenna, tx: Antenna) -> 
     stated = next((tags[name] for name in tags if names_column("path", name)), "")
     path = _PATHS.get(stated.casefold())
     # Without a distance, only the path is used: no frequency then says what free space is.
-    setup = Setup(distance_m=link.distance_m or _FAR_M, path=path)
+    setup = Setup(distance_m=link.distance_m or _FAR_M, path=path, polarisation=_polarisation(tags))
     if link.figures["eoa_deg"] is None and rx.elevation_width_deg and not link.censored:
         link = _at_one_elevation(link, setup, rx)
     link = with_local_mean(link, pointings, rx, setup, link.freq_ghz if link.setup else None)
     if tx.has_beam:
         link = with_transmit_beam(link, setup, excess_db(link))
     return link
+
+
+def _polarisation(tags: dict[str, str]) -> str | None:
+    return polarisation_in(tags.get(find_key(POLARISATION, tags) or POLARISATION, ""))
 
 
 def _at_one_elevation(link: Link, setup: Setup, rx: Antenna) -> Link:
@@ -296,7 +302,11 @@ def _placed(link: Link, group: str | None, table: Table, notes: list[str]) -> Li
         labels = [label for label in table.levels(name).labels if label]
         if len({label.casefold() for label in labels}) == 1:
             tags[name] = labels[0]
-    setup = Setup(distance_m=distance_m, tags=tags) if distance_m > 0 else None
+    setup = (
+        Setup(distance_m=distance_m, polarisation=_polarisation(tags), tags=tags)
+        if distance_m > 0
+        else None
+    )
     figures = {"group": group} | ({} if setup else {"distance_m": None, "tags": tags})
     if not link.censored and (link.path_gain_db or 0) > _MOST_GAIN_DB:
         reason = f"A path cannot gain {link.path_gain_db:.0f} dB. The powers may be losses."

@@ -6,7 +6,7 @@ import numpy as np
 
 from hornsounder.core.angles import LOBE_DB
 from hornsounder.core.fitting import fit
-from hornsounder.core.link import Link
+from hornsounder.core.link import Link, place_label
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.units import Floats
 from hornsounder.core.wording import counted
@@ -84,7 +84,7 @@ def _scans(study: Study, table: LinkTable) -> list[Link]:
 
 def _name(study: Study, link: Link) -> str:
     source = study.source_of(link)
-    return f"{f'{source}: ' * bool(source)}Link {link.id}, {link.distance_m:.4g} m"
+    return f"{f'{source}: ' * bool(source)}Link {link.id}, {place_label(link)}"
 
 
 def _pointings(study: Study, link: Link) -> dict[str, Floats]:

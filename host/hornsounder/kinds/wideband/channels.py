@@ -96,13 +96,15 @@ def estimate_channel_model(source: "Source", **selection: Unpack[LinkOptions]) -
         **selection: Which links, as for `read_links`, such as `where=["path=blocked"]`.
 
     Raises:
-        DataError: No link has an omnidirectional profile, or the links span several bands.
+        DataError: No link has an omnidirectional profile, or the links span several bands or
+            polarisations.
 
     Example:
         estimate = estimate_channel_model("my-campaign", where=["path=blocked"])
         estimate.values["cluster_decay_ns"], generate(estimate.model(), 100)
     """
     from hornsounder.core.fitting import fit
+    from hornsounder.core.polarisation import polarisations_of
     from hornsounder.results.sources import read_links
 
     table = read_links(source, **selection)
@@ -115,6 +117,11 @@ def estimate_channel_model(source: "Source", **selection: Unpack[LinkOptions]) -
             "vna', or with a correlator whose pointings share a trigger."
         )
     table = table.take(np.array(wideband))
+    if len(found := polarisations_of(table)) > 1:
+        raise DataError(
+            "The links have several polarisations, and a model holds for one. Choose one in "
+            f'Python, as in estimate_channel_model(campaign, where="polarisation={found[0]}").'
+        )
     if table.spans_bands:
         raise DataError(
             "The links span several bands, and a model holds for one. Choose one in Python, as "

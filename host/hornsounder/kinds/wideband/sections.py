@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from hornsounder.core.link import Link
+from hornsounder.core.link import Link, place_label
 from hornsounder.core.units import Floats
 from hornsounder.core.wording import counted
 from hornsounder.errors import DataError
@@ -167,7 +167,7 @@ def _profiles(study: Study, link: Link) -> ScanProfiles:
 
 
 def _name(study: Study, link: Link) -> str:
-    return f"{study.source_of(link)} Link {link.id}, {link.distance_m:.4g} m".strip()
+    return f"{study.source_of(link)} Link {link.id}, {place_label(link)}".strip()
 
 
 def _figures(links: Sequence[Link], key: str) -> Floats:

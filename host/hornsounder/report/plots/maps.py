@@ -17,6 +17,7 @@ from hornsounder.core.angles import GRID_POINTS
 from hornsounder.core.geodesy import projected_m
 from hornsounder.core.link import Link
 from hornsounder.core.link_table import LinkTable
+from hornsounder.core.polarisation import by_polarisation
 from hornsounder.core.units import Floats
 from hornsounder.errors import DataError
 from hornsounder.formats.drive_tests import COORDINATES
@@ -116,6 +117,7 @@ def plot_map(source: Source, *, ax: Axes | None = None) -> Figure:
     North is up, and nothing is fetched. A spectrum shows where the power came from at the
     receiver, over the 20 dB below its peak. Where stops are too close, only some show theirs.
     Routes whose places relative to each other are unknown, or far apart, are set side by side.
+    Of several polarisations only one is shown, and a co-polar one if possible.
 
     Args:
         source: Anything that `read_links` takes. Its links need `latitude_deg` and
@@ -128,12 +130,20 @@ def plot_map(source: Source, *, ax: Axes | None = None) -> Figure:
     Example:
         >>> plot_map("demo-campaign").savefig("map.pdf")
     """
-    spots = spots_of(read_links(source))
+    links, title = one_layer(read_links(source))
     with style.styled(ax):
-        return draw_map(spots, ax, spectra=True)
+        return draw_map(spots_of(links), ax, spectra=True, title=title)
 
 
-def draw_map(spots: Sequence[Spot], ax: Axes | None = None, *, spectra: bool) -> Figure:
+def one_layer(links: LinkTable) -> tuple[LinkTable, str]:
+    """Return the links of one polarisation, since others would hide them, and a title if needed."""
+    (name, first), *others = by_polarisation(links).items()
+    return first, f"Only the links of {name or 'unstated'} polarisation" if others else ""
+
+
+def draw_map(
+    spots: Sequence[Spot], ax: Axes | None = None, *, spectra: bool, title: str = ""
+) -> Figure:
     """Draw the stops with their spectra, or else with some of their names."""
     if not spots:
         raise DataError(
@@ -169,6 +179,8 @@ def draw_map(spots: Sequence[Spot], ax: Axes | None = None, *, spectra: bool) ->
     elif not labels:
         _name_some(panel, spots, places_m, size_m)
     _frame(panel, labels, size_m)
+    if title:
+        panel.set_title(title, fontsize=style.SMALL_PT)
     style.legend(panel, own=ax is None)
     return style.figure_of(panel)
 

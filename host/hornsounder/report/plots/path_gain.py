@@ -14,6 +14,8 @@ from hornsounder.core.fitting.comparison import default_model, fit_part
 from hornsounder.core.fitting.solver import check_columns
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import Law, as_law, get_model
+from hornsounder.core.models.tr38901 import FREQ_RANGE_GHZ
+from hornsounder.core.polarisation import kept_apart
 from hornsounder.core.units import Floats
 from hornsounder.core.wording import counted
 from hornsounder.errors import DataError
@@ -61,6 +63,7 @@ def plot_path_gain(
         fits: Results of `fit`, or names of models to fit to each group. The default is the
             model that suits the links, and `[]` draws none.
         by: The tag to group by. A group that supports no fit is marked so in the legend.
+            Unless it is "", polarisations are groups too.
         params: Values at which to hold parameters of the named models.
         references: Presets or laws to draw in grey, or a mapping from their labels to them.
         ax: Axes to draw on. Without them, a new figure 7 inches wide is made.
@@ -71,7 +74,7 @@ def plot_path_gain(
     Example:
         >>> plot_path_gain("street", "close-in", by="route").savefig("gain.pdf")
     """
-    links = read_links(source)
+    links, by = kept_apart(read_links(source), by)
     with style.styled(ax):
         panel = style.one_panel(ax, style.shape(len(links.group_by(by)) if by else 1))
         draw_path_gain(panel, links, fits, by=by, params=params or {}, references=references)
@@ -219,7 +222,7 @@ class _Pen:
             beyond_m = np.geomspace(1, max(2.0, links.beyond_m[turned].max()), 100)
             paths.append((corner_m + np.r_[0, beyond_m], corner_m))
         geometry, lines = usual_geometry(links), list[tuple[Floats, Floats]]()
-        if text and len(np.unique(links.freq_ghz.round(1))) > 1:
+        if text and (links.spans_bands or np.ptp(links.freq_ghz.round(1))):
             text += f" ({geometry['freq_ghz']:g} GHz)"
         for distance_m, corner_m in paths:
             sites = LinkTable(distance_m, corner_distance_m=corner_m, **geometry)
@@ -245,6 +248,10 @@ def _references(pen: _Pen, links: LinkTable, references: References) -> None:
         along = links.replace(corner_distance_m=None) if straight else links
         if law.model.startswith("3gpp"):  # at heights far from its own, it is no reference
             along = along.replace(tx_height_m=None, rx_height_m=None)
+            outside = (
+                not FREQ_RANGE_GHZ[0] <= usual_geometry(links)["freq_ghz"] <= FREQ_RANGE_GHZ[1]
+            )
+            name += ", extrapolated" * outside
         pen.curve(law, along, name, name, **look)
 
 

@@ -1,5 +1,6 @@
 """Any quantity of the links against any other, by any group."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.quantities import Quantity, declare, quantity_named
+from hornsounder.core.setup import POLARISATION
 from hornsounder.core.units import Floats
 from hornsounder.core.wording import split_unit
 from hornsounder.errors import DataError
@@ -35,8 +37,10 @@ def groups_of(links: LinkTable, by: str | None) -> dict[str, LinkTable]:
     """Return the links of each group, under the name that figures and tables show."""
     if not by:
         return {style.ALL: links}
-    unit = " GHz" if by == "freq_ghz" else ""
-    return {(name + unit) or "(blank)": part for name, part in links.group_by(by).items()}
+    groups = links.group_by(by)
+    if by.partition(",")[0] == "freq_ghz" and (by == "freq_ghz" or by.endswith(POLARISATION)):
+        groups = {re.sub(",|$", r" GHz\g<0>", name, count=1): groups[name] for name in groups}
+    return {name or "(blank)": part for name, part in groups.items()}
 
 
 def measured(links: LinkTable, quantity: str) -> Floats:

@@ -12,9 +12,10 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from hornsounder.core.angles import GRID_POINTS
-from hornsounder.core.link import Link
+from hornsounder.core.link import Link, place_label
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.pattern import Cut
+from hornsounder.core.polarisation import polarisations_of
 from hornsounder.core.setup import past_corner
 from hornsounder.core.units import Floats, to_db, wrap_deg
 from hornsounder.errors import DataError, InputError
@@ -67,7 +68,12 @@ def walks(links: LinkTable) -> list[Walk]:
     if links.recorded is None:
         raise InputError(_NO_SPECTRA)
     routes: dict[str, dict[tuple[int, bool] | None, list[Link]]] = defaultdict(dict)
-    for route, link in zip(route_names(links), links.recorded, strict=True):
+    names = route_names(links)
+    if len(polarisations_of(links)) > 1:
+        names = [
+            ", ".join(filter(None, parts)) for parts in zip(names, links.polarisation, strict=True)
+        ]
+    for route, link in zip(names, links.recorded, strict=True):
         if link and (setup := link.setup):
             left = wrap_deg((setup.bearing_deg or 0.0) - (setup.corner_bearing_deg or 0.0)) < 0
             side = (round(setup.corner_distance_m or 0), left) if past_corner(setup) else None
@@ -282,7 +288,7 @@ def _title(link: Link, source: str) -> str:
     lead = style.label(source, 16) if source else "Link"
     parts = [lead] * bool(source) if link.id is None else [f"{lead} {link.id}"]
     if link.setup:
-        parts += [f"{link.setup.distance_m:.0f} m"]
+        parts += [place_label(link, ".0f")]
     gain = f"{link.path_gain_db:.1f} dB".replace("-", "−")
     gain += " past the corner" if link.setup and past_corner(link.setup) else " path gain"
     return ", ".join(parts) + f"\n{gain}" if parts else gain

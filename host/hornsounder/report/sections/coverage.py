@@ -12,7 +12,7 @@ from hornsounder.errors import DataError
 from hornsounder.report.blocks import Block, Caution, Picture, Table, Text, number
 from hornsounder.report.plots.coverage import plot_coverage, plot_street_grid
 from hornsounder.report.plots.path_gain import corners_of, usual_geometry
-from hornsounder.report.study import Study
+from hornsounder.report.study import ALL, Study
 
 _GRID_SHARES = (0.9, 0.5, 0.1)
 
@@ -112,7 +112,7 @@ def _reach(reach: Reach) -> str:
 def grid_coverage(study: Study) -> Iterator[Block]:
     """Only for links that turn a corner, unless asked: others need not be from a street at all."""
     study.need_links()
-    table = study.table
+    name, table = next(iter(study.wholes.items()))
     turns = table.after_corner.any() and not table.after_corner.all()
     if not turns and not study.grid:
         raise DataError("The links turn no corner. --grid takes a published law for the corners.")
@@ -127,13 +127,13 @@ def grid_coverage(study: Study) -> Iterator[Block]:
         freq_ghz=where["freq_ghz"],
         covariate=where["covariate"],
     )
-    grid = found.grid
+    grid, which = found.grid, "all links" if name == ALL else f"the {name} links"
     corners = "" if turns else ", and the diffraction law of Du et al. 2021 round corners"
     yield Picture(
         "street-grid",
         f"A simulated city of {grid.block_east_m:g} by {grid.block_north_m:g} m blocks, with "
         f"four-cell sites {grid.spacing_m:g} m apart along a street and {grid.base_height_m:g} m "
-        f"high. It uses the {model} fit to all links{corners}, at {found.freq_ghz:g} GHz. The "
+        f"high. It uses the {model} fit to {which}{corners}, at {found.freq_ghz:g} GHz. The "
         "strongest cell serves, and the others interfere.",
         plot_street_grid(found),
     )

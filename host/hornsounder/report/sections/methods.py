@@ -8,6 +8,7 @@ import numpy as np
 from hornsounder import __version__
 from hornsounder.core.link import Link
 from hornsounder.core.link_table import LinkTable
+from hornsounder.core.polarisation import polarisations_of
 from hornsounder.core.wording import counted, listed
 from hornsounder.report.blocks import Method, number, span
 from hornsounder.report.study import Study
@@ -44,6 +45,8 @@ def _scope(study: Study) -> Iterator[str]:
         + f", at distances of {span(table.distance_m.min(), table.distance_m.max(), 'm')}"
         + (f", recorded{when}." if when else ".")
     )
+    if stated := [one for one in polarisations_of(table) if one]:
+        yield f"The polarisation, with the transmitter's first, was stated as {listed(stated)}."
     if count := study.simulated(links):
         which = "All of them" if count == len(table) else f"Of these, {count:,}"
         yield f"{which} came from a simulator, not from a measurement."

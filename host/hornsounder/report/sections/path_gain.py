@@ -9,6 +9,7 @@ from hornsounder.core.fitting import Comparison, Fit, compare, difference
 from hornsounder.core.fitting.comparison import default_model
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
+from hornsounder.core.setup import CROSSED
 from hornsounder.core.wording import counted, listed, quantity_text
 from hornsounder.errors import DataError, InputError
 from hornsounder.report.blocks import (
@@ -41,7 +42,7 @@ def fitted_laws(study: Study) -> list[list[str]]:
     if not len(study.table):
         return []
     rows = []
-    groups = study.groups if len(study.groups) <= FEW_GROUPS else {ALL: study.table}
+    groups = study.groups if len(study.groups) <= FEW_GROUPS else study.wholes
     for name, links in groups.items():
         usual, laws = default_model(links), []
         turns = usual == "corner-diffraction"  # a line would mean little
@@ -90,8 +91,8 @@ def path_gain(study: Study) -> Iterator[Block]:
 
 def _wanted(study: Study) -> Iterator[tuple[str, LinkTable, str]]:
     """Each fit to list: lines along the street, and a corner model over the whole route."""
-    pooled = [(ALL, study.table)] if study.by_route and len(study.groups) > 1 else []
-    for name, links in (*study.groups.items(), *pooled):
+    pooled = study.wholes if study.by_route and len(study.groups) > len(study.wholes) else {}
+    for name, links in (*study.groups.items(), *pooled.items()):
         if study.models:
             yield from ((name, links, model) for model in study.models)
             continue
@@ -102,10 +103,11 @@ def _wanted(study: Study) -> Iterator[tuple[str, LinkTable, str]]:
         yield from ((name, links, model) for model in _LINES)
         if links.spans_bands:
             yield name, links, "abg"
-    if study.by == "freq_ghz" and not study.models:
-        yield ALL, study.table, "abg"
-    if not study.models and study.table.censored.sum() >= 3:
-        yield ALL, study.table, "outage"
+    for name, links in () if study.models else study.wholes.items():
+        if study.by_besides_polarisation == "freq_ghz":
+            yield name, links, "abg"
+        if links.censored.sum() >= 3:
+            yield name, links, "outage"
 
 
 def _fits(study: Study) -> Iterator[Block]:
@@ -221,7 +223,8 @@ def differences(study: Study) -> Iterator[Block]:
             fits[name] = study.fit_to_quote(links, model)
         except DataError:
             notes.setdefault(f"It supports no {model} fit.", []).append(name)
-    base = named[0] if study.versus is not None else next(iter(fits), "")
+    co_polar = [name for name in fits if groups[name].polarisation[0] not in CROSSED]
+    base = named[0] if study.versus is not None else next(iter(co_polar or fits), "")
     if base not in fits or len(fits) < 2:
         raise DataError(f"It needs a {model} fit to the group compared with, and to another.")
     found = {}
@@ -235,7 +238,9 @@ def differences(study: Study) -> Iterator[Block]:
     yield Picture(
         "differences",
         f"Each group's path gain relative to {base}, with its 90% interval. It is the mean gap "
-        f"between their {model} fits, over the distances that both cover.",
+        f"between their {model} fits, over the distances that both cover."
+        + " For paired groups it is the mean difference at their stops."
+        * any(one.paired for one in found.values()),
         plot_differences({n: (d.gain_db, *d.interval_db) for n, d in found.items()}, base),
     )
     yield Table(
@@ -260,7 +265,7 @@ def model_comparison(study: Study) -> Iterator[Block]:
     study.need_links()
     # A route can only be left out of a fit to several, and many rankings cannot be read.
     pooled = study.by_route or len(study.groups) > FEW_GROUPS
-    groups = {ALL: study.table} if pooled else study.groups
+    groups = study.wholes if pooled and study.wholes.keys() != study.groups.keys() else study.groups
     found = {
         name: compare(links, params=study.params, route_tag=study.route_tag, independent=True)
         for name, links in groups.items()

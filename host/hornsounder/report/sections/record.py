@@ -12,7 +12,7 @@ from hornsounder.core.selection import lookalikes
 from hornsounder.core.wording import counted, listed, runs
 from hornsounder.errors import DataError
 from hornsounder.report.blocks import LONG_TABLE, Block, Caution, Picture, Table, Text, number, span
-from hornsounder.report.plots.maps import RANGE_DB, Spot, draw_map, spot_of, spots_of
+from hornsounder.report.plots.maps import RANGE_DB, Spot, draw_map, one_layer, spot_of, spots_of
 from hornsounder.report.plots.spectra import route_name
 from hornsounder.report.sections.methods import accepted_flags
 from hornsounder.report.sections.path_gain import fitted_laws
@@ -110,8 +110,9 @@ def _without_blanks(table: Table) -> Table:
 
 
 def plan(study: Study) -> Iterator[Block]:
-    analysed = spots_of(study.table)
-    missing = len(study.table) - len(analysed)
+    shown, title = one_layer(study.table)
+    analysed = spots_of(shown)
+    missing = len(shown) - len(analysed)
     spots = analysed + _other_spots(study)
     if not spots:
         raise DataError("No link states its place, as coordinates or as east_m and north_m.")
@@ -119,7 +120,7 @@ def plan(study: Study) -> Iterator[Block]:
     yield Picture(
         "plan",
         f"The stops from above, with north up. Any number beside a stop is its link's.{lacking}",
-        draw_map(spots, spectra=False),
+        draw_map(spots, spectra=False, title=title),
     )
     if any(spot.spectrum is not None for spot in analysed):
         yield Picture(
@@ -127,7 +128,7 @@ def plan(study: Study) -> Iterator[Block]:
             f"The stops with their angular spectra, over the {RANGE_DB:g} dB below each peak. A "
             "spectrum points the way that the power came from at the receiver, whichever end "
             "moved. Where stops are too close, only some show theirs.",
-            draw_map(analysed, spectra=True),
+            draw_map(analysed, spectra=True, title=title),
         )
 
 
@@ -290,6 +291,7 @@ def every_link(study: Study) -> Iterator[Block]:
         "Link": [str(link.id or "") for link in links],
         "Route": stated("route"),
         "Stop": stated("stop"),
+        "Polarisation": stated("polarisation"),
         "Distance (m)": [number(link.distance_m) for link in links],
         "Path gain (dB)": ["< " * link.censored + number(link.path_gain_db, 2) for link in links],
         "Verdict": list(map(verdict, links)),
@@ -317,5 +319,5 @@ def every_link(study: Study) -> Iterator[Block]:
     )
     if shared := [f"{name} = {tags[0][name]}" for name in names if name not in varying]:
         caption += f" Tags that all share: {'; '.join(shared)}."
-    align, rows = "<><<>><" + ">" * 10 + "<" * len(varying), list(zip(*cells, strict=True))
+    align, rows = "<><<<>><" + ">" * 10 + "<" * len(varying), list(zip(*cells, strict=True))
     yield _without_blanks(Table(caption, [*columns, *varying], rows, align, len(rows) > LONG_TABLE))
