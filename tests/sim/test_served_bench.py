@@ -261,3 +261,19 @@ def test_a_simulators_address_that_is_not_valid_is_refused(tmp_path, sounder, ad
         (path := tmp_path / "bench.toml").write_text(text)
         outcome = sounder("scan", tmp_path / "day", "--bench", path, "--distance-m", 50)
     assert (outcome.code, "simulator must be" in outcome.err) == (2, True)
+
+
+def test_each_set_up_takes_back_the_tones_drift():
+    def tone_khz():
+        sweep = "*RST;:FREQ:CENT 28 GHz;SPAN 100 kHz;:SWE:POIN 101;TIME 7;:BAND 1 kHz;:INIT"
+        levels_dbm = [float(one) for one in ask(analyser, f"{sweep};:TRAC? TRACE1").split(",")]
+        return levels_dbm.index(max(levels_dbm)) - 50
+
+    with (
+        served(path_gain_db=-97.3, fault="tone-drift-hz-per-s=1000") as bench,
+        connection(bench.resources["analyser"]) as analyser,
+        connection(bench.resources["simulator"]) as simulator,
+    ):
+        assert [tone_khz(), tone_khz()] == [7, 14]
+        ask(simulator, '{"setup": {"distance_m": 50}}')
+        assert tone_khz() == 7
