@@ -40,11 +40,13 @@ class Parts:
         inert = Inert()
         self.motor = Motor(settings) if settings else inert  # first, to hold it off
         self.clock = Clock()
-        self.meter = Converter(settings) if settings else inert
         self.encoder = Encoder(settings) if settings else inert
-        self.gain = GainSwitch(settings) if settings else inert
-        self.thermometer = Thermometer(settings) if settings else inert
-        self.oscillator = self.servo = inert
+        self.meter = self.gain = self.thermometer = self.oscillator = self.servo = inert
+        if settings and settings.converter:
+            self.meter = Converter(settings)
+            self.thermometer = Thermometer(settings)
+            if not settings.detector_mv_per_db:
+                self.gain = GainSwitch(settings)
         if settings and settings.oscillator:  # imported only if needed, to spare the heap
             from hornsounder_fw.drivers.oscillator import Oscillator
 

@@ -113,6 +113,10 @@ class Rig:
             "host_timeout_s": settings.host_timeout_s,
             "both_ways": True,
         }
+        if not settings.converter:
+            hello["converter"] = False
+        if settings.detector_mv_per_db:
+            hello["detector_mv_per_db"] = settings.detector_mv_per_db
         if settings.servo:
             hello["tilt_limits_deg"] = [settings.servo_min_deg, settings.servo_max_deg]
         hello.update(self.describe())

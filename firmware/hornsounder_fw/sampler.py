@@ -45,6 +45,7 @@ class Sampler:
             parts.clock.ticks_us,
             parts.encoder.count,
             parts.meter.read,
+            0xFFF if settings.detector_mv_per_db < 0 else 0,  # so that codes rise with the power
             ring,
             ring.pack,
             ring.buffer,
@@ -106,11 +107,11 @@ class Sampler:
 
     def sample(self, _timer: object) -> None:
         try:
-            read_index, ticks_us, read_count, read_code, ring, pack, buffer, capacity = self._tools
+            read_index, ticks_us, read_count, read, mirror, ring, pack, buffer, size = self._tools
             time_us = ticks_us()
             # Index before count: the count can then never be older than the pulse.
             pulse = read_index()
-            self.code = code = read_code()
+            self.code = code = read() ^ mirror
             self.count = count = read_count()
             self.time_us = time_us
             if pulse >= 0:
@@ -127,7 +128,7 @@ class Sampler:
                 flags |= CLIPPED
                 self.clipped = True
             sampled = ring.sampled
-            offset = sampled % capacity * SAMPLE_BYTES
+            offset = sampled % size * SAMPLE_BYTES
             pack(buffer, offset, time_us, count - self._origin, self.turn, code, self.gain, flags)
             ring.sampled = sampled = sampled + 1
             if sampled >= self._limit:

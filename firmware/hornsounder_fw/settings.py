@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 FILE = "settings.json"
 FORMAT = "hornsounder-settings"
-VERSION = 3  # version 1 has no oscillator, and 2 no servo
+VERSION = 3  # version 1 has no oscillator, and 2 no servo and no other detector
 SECRETS = ("wifi_password", "mqtt_password")
 MAX_RATE_HZ = 6000  # much above this, the interrupt would leave a Pico no time for the main loop
 
@@ -26,6 +26,8 @@ class Settings:
     counts_per_turn = 8192
     encoder_reversed = False
     slip_counts = 3  # a turn may be off by this many counts before it is called a slip
+    converter = True  # False: the platform alone, which gives only time and angle
+    detector_mv_per_db = 0.0  # the slope of a bought detector; 0 for the reference design's
     attenuation_db = [0.0, 25.0]  # for each gain state
     clip_codes = [3047, 3047]  # converter code at 1 dB compression, for each gain state
     headroom_codes = 328  # 10 dB between the probe turn's peak and clipping, for fading
@@ -86,6 +88,7 @@ _LIMITS = {
     "ring_samples": (256, 32_768),
     "counts_per_turn": (192, 8192),
     "slip_counts": (0, 100),
+    "detector_mv_per_db": (-200, 200),
     "attenuation_db": (0, 31.5),
     "clip_codes": (1, 4095),
     "headroom_codes": (0, 4095),
@@ -143,6 +146,8 @@ def checked(values: "dict[str, Any]") -> Settings:
         check_value(key, value)
         setattr(settings, key, value)
     _check_parts(settings)
+    if settings.detector_mv_per_db or not settings.converter:
+        _drop_gain_switch(settings)
     _check_oscillator(settings)
     _check_pins(settings)
     if settings.servo:
@@ -233,13 +238,32 @@ def _check_parts(settings: Settings) -> None:
     )
 
 
+def _drop_gain_switch(settings: Settings) -> None:
+    """Only the reference design's receiver has one."""
+    _require(
+        not 0 < abs(settings.detector_mv_per_db) < 5,
+        "detector_mv_per_db is in millivolts, and must be at least 5, of either sign.",
+    )
+    _require(
+        settings.converter or not settings.detector_mv_per_db,
+        "detector_mv_per_db needs a converter. Set it to 0, or set converter = true.",
+    )
+    settings.attenuation_db, settings.clip_codes = [0.0], [4095]
+
+
 def _check_pins(settings: Settings) -> None:
+    fitted = {
+        "servo": settings.servo,
+        "converter": settings.converter,
+        "thermometer": settings.converter,
+        "attenuator": settings.converter and not settings.detector_mv_per_db,
+    }
     users: dict[int, str] = {}
     for key in PINS:
         part, role = key.split("_")[:2]
         if part == "oscillator" and role not in _OSCILLATORS[settings.oscillator]:
             continue
-        if part == "servo" and not settings.servo:
+        if not fitted.get(part, True):
             continue
         pin = getattr(settings, key)
         _require(pin not in users, "%s and %s are both GP%d." % (users.get(pin), key, pin))
@@ -252,9 +276,11 @@ def _check_pins(settings: Settings) -> None:
         abs(settings.motor_in1_pin - settings.motor_in2_pin) != 16,
         "The motor's pins may not be 16 apart: they would share one PWM output.",
     )
+    if not settings.converter:
+        return
+    bus = _spi(settings, "converter", "data", "spare")
     _require(
-        _spi(settings, "converter", "data", "spare")
-        != _spi(settings, "attenuator", "spare", "data"),
+        not fitted["attenuator"] or bus != _spi(settings, "attenuator", "spare", "data"),
         "The converter and the attenuator each need an SPI bus of their own.",
     )
     sda, scl = settings.thermometer_sda_pin, settings.thermometer_scl_pin

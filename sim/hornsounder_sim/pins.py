@@ -3,6 +3,8 @@
 This file also runs under MicroPython, so it uses nothing else of the simulator.
 """
 
+from hornsounder_fw.drivers.inert import Inert
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
@@ -22,6 +24,10 @@ class Pins:
         self._time_us = time_us
         self._count = self._code = 0
         self._pulse = -1
+
+    def remove_receiver(self) -> None:
+        """Leave the platform alone, as a board without a converter has it."""
+        self.meter = self.gain = self.thermometer = self.oscillator = Inert()  # type: ignore[assignment]
 
     def play(self, readings: "Iterable[tuple[int, int, int, int]]") -> None:
         """Fire the timer once for each (time_us, count, index pulse, code)."""

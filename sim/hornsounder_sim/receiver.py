@@ -20,6 +20,8 @@ _SETTLING_S = 0.0003
 
 
 class Receiver:
+    mv_per_db = 0.0  # as the board's settings name it
+
     def __init__(self, errors: Imperfections, rng: np.random.Generator) -> None:
         self._errors = errors
         self._rng = rng
@@ -64,3 +66,41 @@ class Receiver:
 
     def _gain_db(self, state: int) -> float:
         return GAINS_DB[state] + state * self._errors.gain_step_db
+
+
+class DetectorModule(Receiver):
+    """A bought AD8317 behind a fixed gain and the same filter. Its voltage falls with the level.
+
+    Its data sheet (Rev. B, at 5.8 GHz) gives -22 mV/dB, an intercept of 16 dBm, and errors of 1 dB
+    at -54 and -4 dBm. The shape of those two ends, the ripple and the output's noise are assumed.
+    """
+
+    mv_per_db = -22.0
+    _INTERCEPT_DBM, _LOWEST_DBM, _HIGHEST_DBM = 16.0, -54.0, -4.0
+    _RIPPLE_PERIOD_DB = 9.0
+    _OUTPUT_NOISE_MV = 0.5
+    gain_db = 68.0
+
+    def select(self, state: int, time_s: float) -> None:
+        """It has no gain switch."""
+
+    def compression_dbm(self, state: int) -> float:
+        return self._HIGHEST_DBM + self._errors.compression_db - self.gain_db
+
+    def response(self, meter_mw: Floats) -> Floats:
+        errors, excess = self._errors, 10**0.1 - 1
+        knee_mw = 10 ** ((self._HIGHEST_DBM + errors.compression_db) / 10)
+        # The amplifiers drift, and the detector's own floor does not go with them.
+        drift_db = errors.drift_db_per_c * (self.temperature_c - REFERENCE_C)
+        meter_mw = meter_mw * 10 ** (drift_db / 10)
+        limited_mw = meter_mw / np.sqrt(1 + (10**0.2 - 1) * (meter_mw / knee_mw) ** 2)
+        level_dbm = 10 * np.log10(limited_mw + excess * 10 ** (self._LOWEST_DBM / 10))
+        phase_rad = level_dbm * (2 * np.pi / self._RIPPLE_PERIOD_DB) + errors.ripple_phase_rad
+        level_dbm += errors.ripple_db * np.sin(phase_rad) + errors.intercept_db
+        output_mv = (level_dbm - self._INTERCEPT_DBM) * self.mv_per_db * errors.slope_ratio
+        output_mv += self._OUTPUT_NOISE_MV * self._rng.standard_normal(np.shape(meter_mw))
+        codes: Floats = output_mv * (4096 / 3000)
+        return codes
+
+    def _gain_db(self, state: int) -> float:
+        return self.gain_db

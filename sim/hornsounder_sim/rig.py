@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hornsounder_fw.rig import Rig
-from hornsounder_fw.settings import Settings
+from hornsounder_fw.settings import Settings, checked
 from hornsounder_fw.wire import TICKS_MASK
 from hornsounder_sim.faults import TRACEBACK, Faults, FaultyPort
 from hornsounder_sim.imperfections import Imperfections
@@ -62,11 +62,13 @@ class SimulatedRig:
         settings: Settings | None = None,
         name: str = "sim",
         servo: bool = False,
+        converter: bool = True,
         about: dict[str, object] | None = None,
         on_stage: Callable[[str], None] | None = None,
     ) -> None:
         self.world, self._about, self._on_stage = world, about or {}, on_stage
-        self._settings = settings or Settings()
+        slope = world.receiver.mv_per_db * converter
+        self._settings = settings or checked({"converter": converter, "detector_mv_per_db": slope})
         self._settings.name = name
         if servo:  # with a free reach, so that any tilt can be staged
             self._settings.servo = True
@@ -100,6 +102,8 @@ class SimulatedRig:
         """Without `boot`, the number that names this start follows from the seed."""
         self.pins = Pins((self._wiring.time_us + FIRST_TICK_US) & TICKS_MASK)
         self.pins.encoder_connected = not self.faults.encoder_unplugged
+        if not self._settings.converter:
+            self.pins.remove_receiver()
         boot = boot or int(self._rng.integers(1, 2**30))
         self.firmware = Rig(self.pins, self._settings, [self.port], self.world.board, boot)
         self.firmware.describe = self._about.copy

@@ -27,6 +27,13 @@ class Identified(Protocol):
     def board(self) -> str: ...
 
 
+class Fitted(Protocol):
+    @property
+    def converter(self) -> bool: ...
+    @property
+    def detector_mv_per_db(self) -> float | None: ...
+
+
 class Applied:
     """A record with its look-up tables built, ready for many links."""
 
@@ -55,6 +62,26 @@ class Applied:
                 f"{other.name!r} (board {other.board}). Use that rig's own calibration, or run "
                 "'sounder calibrate'."
             )
+
+    def check_detector(self, rig: Fitted) -> None:
+        """Refuse to read a rig's codes by the tables of another detector."""
+        if not rig.converter:
+            raise InputError(
+                "This rig has no converter, so it gives only angles. Record with a receiver's "
+                "bench file: 'sounder acquire --bench FILE'. Its references calibrate the power."
+            )
+        known, fitted = self.record.detector_mv_per_db, rig.detector_mv_per_db
+        if known == fitted:
+            return
+        if self.record.rig is None:
+            raise InputError(
+                "This rig has a bought detector, for which there are no data-sheet values. Run "
+                "'sounder calibrate', and give its record with --calibration."
+            )
+        raise InputError(
+            f"This calibration was made with detector_mv_per_db = {known or 0:g}, and the board "
+            f"recorded with {fitted or 0:g}. Run 'sounder calibrate' afresh for this detector."
+        )
 
     def check_setup(self, setup: Setup) -> None:
         if setup.tx_antenna not in self._tx_cuts:

@@ -59,6 +59,7 @@ class Spin(msgspec.Struct, frozen=True):
     rpm: float
     peak_deg: float  # by the encoder
     speed_deg_per_s: float  # at the peak
+    omni_dbm: float | None = None  # None: from a release that did not keep it
 
 
 class Step(msgspec.Struct, frozen=True, kw_only=True):

@@ -14,9 +14,10 @@ from hornsounder.errors import InputError
 from hornsounder.formats.storage import check_version, write_atomically
 
 FORMAT = "hornsounder-calibration"
-VERSION = SERVO_VERSION = 2  # a record with no servo stays at 1, which earlier releases read
+VERSION = SERVO_VERSION = 2  # a record with no servo or bought detector stays at 1
 MAX_BYTES = 50_000_000
 STATED_TILT_DEG = 20.0  # at which a servo's one uncertainty is stated
+_SINCE_VERSION_2 = ("servo", "detector_mv_per_db")
 
 
 class GainState(msgspec.Struct, frozen=True):
@@ -149,6 +150,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     power_budget: list[Term] = []  # of a power at the horn's port; `budget` is of a path gain
     angle_uncertainty_deg: float | None = None
     servo: Servo | None = None  # None: there is none, or it was not measured
+    detector_mv_per_db: float | None = None  # the board's setting, if its detector is a bought one
     # These two follow from the cuts. They are for the reader: links are computed from the cuts.
     azimuth_gain_db: float | None = None
     elevation_gain: dict[str, CutData] = {}  # G_el against elevation, by transmit antenna
@@ -183,7 +185,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
             b' "%s": %s'
             % (name.encode(), msgspec.json.format(msgspec.json.encode(value), indent=0))
             for name, value in msgspec.structs.asdict(as_read).items()
-            if name != "servo" or value  # so that a record of version 1 keeps its digest
+            if name not in _SINCE_VERSION_2 or value  # so that older records keep their digest
         ]
         return b"{\n" + b",\n".join(lines) + b"\n}\n"
 

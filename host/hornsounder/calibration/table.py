@@ -4,6 +4,9 @@ A table says what one sample of signal plus noise reads. What the bench measures
 for a steady tone, which is the table averaged over the noise. So the table is modelled as a line
 plus a cubic spline, the model is averaged over each tone's Rician distribution, and that is fitted
 by least squares. Pads after the first get a fitted correction, from where their levels overlap.
+
+A bought detector may add a floor of its own, or average the noise. So only a share of its noise is
+taken to fluctuate: the share that explains the spread of its codes with the RF off.
 """
 
 import math
@@ -18,10 +21,10 @@ from hornsounder.calibration.record import GainState
 from hornsounder.core.units import Floats, from_db, to_db
 from hornsounder.errors import DataError
 
-_LOG_NOISE_DB = 2.507  # by which noise alone reads low when averaged in dB
 _LEAST_ERROR_CODES = 0.35  # rounding, which a strong tone has too little noise to average away
 _RIPPLE_DB = 0.5  # expected size of the spline, away from compression
 _RIPPLE_PERIOD_DB = 14.3  # the gain of each of the AD8310's stages
+_FINE_KNOTS_DB = 2.0  # for a detector whose ripple is not known
 _KNEE_DB = 15.0  # below the top of a sweep, where compression may begin
 _BELOW_DB = 6.0  # the noise takes the weakest tone at least this far down
 _FLATTEST = 0.25  # of the detector's slope: beyond this a code says too little
@@ -31,6 +34,10 @@ _PRECISE_DB = 0.02
 _NODES, _WEIGHTS = np.polynomial.hermite.hermgauss(16)
 _UNIT_NOISE = (_NODES[:, None] + 1j * _NODES[8:]).ravel()
 _NOISE_WEIGHTS = np.outer(_WEIGHTS, _WEIGHTS[8:]).ravel() * 2 / np.pi
+# For noise of which a share fluctuates: its spread in dB, and how low it reads when averaged in dB.
+_SHARES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
+_SPREADS_DB = (0.0, 0.4, 1.11, 1.82, 2.65, 3.17, 3.88, 4.4, 5.13, 5.57)
+_READS_LOW_DB = (0.0, 0.02, 0.157, 0.42, 0.85, 1.166, 1.613, 1.936, 2.329, 2.507)
 
 
 class NotMonotonicError(DataError):
@@ -40,11 +47,17 @@ class NotMonotonicError(DataError):
 class _Curve:
     """The model of one gain state."""
 
-    def __init__(self, level_dbm: Floats, code: Floats, noise_code: float, step_db: float) -> None:
+    def __init__(
+        self, level_dbm: Floats, code: Floats, noise: Noise, step_db: float, *, bought: bool
+    ) -> None:
         self.low_dbm, self.top_dbm = float(level_dbm.min()), float(level_dbm.max())
-        self._noise_code = noise_code
+        self._noise_code = float(np.average(noise.codes, weights=noise.counts))
+        variance = np.average((np.array(noise.codes) - self._noise_code) ** 2, weights=noise.counts)
+        self._noise_spread = math.sqrt(variance) if bought else math.inf
         # Knots further apart than this could not follow the detector's ripple.
         self._spacing_db = min(max(3.0, 1.4 * step_db), _RIPPLE_PERIOD_DB / 3)
+        if bought:
+            self._spacing_db = max(_FINE_KNOTS_DB, step_db)
         reach_db = self._spacing_db
         self._knots_dbm = np.arange(self.top_dbm + reach_db, self.low_dbm - 3 * reach_db, -reach_db)
         spline_db = np.where(self._knots_dbm > self.top_dbm - _KNEE_DB, 20.0, _RIPPLE_DB)
@@ -65,9 +78,12 @@ class _Curve:
         return np.concatenate([np.ones_like(level), level - self.top_dbm, spline], axis=-1)
 
     def mean_basis(self, tone_dbm: Floats) -> Floats:
-        noise_dbm = self.straight_dbm(np.array(self._noise_code)) + _LOG_NOISE_DB
-        amplitude = np.sqrt(from_db(tone_dbm))[:, None] + np.sqrt(from_db(noise_dbm)) * _UNIT_NOISE
-        mean: Floats = _NOISE_WEIGHTS @ self.basis(to_db(np.abs(amplitude) ** 2))
+        spread_db = self._noise_spread / abs(self.codes_per_db)
+        share, low_db = (np.interp(spread_db, _SPREADS_DB, v) for v in (_SHARES, _READS_LOW_DB))
+        noise_mw = from_db(self.straight_dbm(np.array(self._noise_code)) + low_db)
+        amplitude = np.sqrt(from_db(tone_dbm))[:, None] + np.sqrt(share * noise_mw) * _UNIT_NOISE
+        level_dbm = to_db(np.abs(amplitude) ** 2 + (1 - share) * noise_mw)
+        mean: Floats = _NOISE_WEIGHTS @ self.basis(level_dbm)
         return mean
 
     def code(self, level_dbm: Floats) -> Floats:
@@ -103,7 +119,7 @@ class Tables:
         return np.array(excess_db)
 
 
-def fit_tables(run: Run, pads: Sequence[str], step_db: float) -> Tables:
+def fit_tables(run: Run, pads: Sequence[str], step_db: float, *, bought: bool = False) -> Tables:
     """Fit every gain state's table. The stated loss of the first of `pads` sets the level."""
     state, stated_dbm, code, error = np.array(
         [(p.state, p.level_dbm, p.code, p.code_error) for p in run.points]
@@ -112,14 +128,14 @@ def fit_tables(run: Run, pads: Sequence[str], step_db: float) -> Tables:
     through = np.array([[p.pad == pad for pad in pads[1:]] for p in run.points], float)
     rows = [state == number for number in range(len(run.noise))]
     curves = [
-        _Curve(stated_dbm[own], code[own], float(np.average(n.codes, weights=n.counts)), step_db)
+        _Curve(stated_dbm[own], code[own], n, step_db, bought=bought)
         for own, n in zip(rows, run.noise, strict=True)
     ]
     ends = np.cumsum([0, *(len(curve.coefficients) for curve in curves)])
     prior = np.diag(np.concatenate([*(c.stiffness**2 for c in curves), np.zeros(len(pads) - 1)]))
     corrections_db, slope = np.zeros(len(pads) - 1), np.empty(len(code))
     design = np.zeros((len(code), len(prior)))
-    for _ in range(3):
+    for _ in range(8 if bought else 3):
         level_dbm = stated_dbm - through @ corrections_db
         for curve, own, start, end in zip(curves, rows, ends, ends[1:], strict=False):
             design[own, start:end] = curve.mean_basis(level_dbm[own])

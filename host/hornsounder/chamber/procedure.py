@@ -10,11 +10,20 @@ import numpy as np
 
 from hornsounder.calibration import budget
 from hornsounder.calibration.apply import Applied
-from hornsounder.calibration.readings import AntennaReadings, PowerReadings, readings_of
-from hornsounder.calibration.record import Calibration, CutData, RigName, datasheet, digest_of
+from hornsounder.calibration.readings import AntennaReadings, PowerReadings, Step, readings_of
+from hornsounder.calibration.record import (
+    VERSION,
+    Calibration,
+    CutData,
+    GainState,
+    RigName,
+    datasheet,
+    digest_of,
+)
 from hornsounder.chamber.bench import Bench
 from hornsounder.chamber.prompts import Count
 from hornsounder.chamber.steps import angle, antennas, power, servo
+from hornsounder.chamber.steps.sweep_plan import nominal_states
 from hornsounder.chamber.steps.verify import failure, verify
 from hornsounder.core.setup import Setup
 from hornsounder.errors import DataError, InputError, RigError
@@ -64,7 +73,11 @@ async def calibrate(
     """Run those steps, and if none is then missing, verify. `on_step` gets each draft."""
     name = RigName(rig.identity.name, rig.identity.board)
     record = so_far or datasheet()
-    Applied(record).check_rig(rig.identity)
+    if not so_far and (mv_per_db := rig.identity.detector_mv_per_db):
+        record = msgspec.structs.replace(record, detector_mv_per_db=mv_per_db, version=VERSION)
+    applied = Applied(record)
+    applied.check_rig(rig.identity)
+    applied.check_detector(rig.identity)
     if so_far and so_far.freq_ghz != bench.described.freq_ghz:
         raise InputError(
             f"The earlier steps were at {so_far.freq_ghz:g} GHz, and the bench file says "
@@ -78,8 +91,9 @@ async def calibrate(
     with_servo = "servo" in steps and rig.identity.tilt_limits_deg is not None
     steps = [step for step in steps if step != "servo"]
     record = msgspec.structs.replace(record, rig=name, verification=[])
+    nominal = nominal_states(bench.described, record.detector_mv_per_db) if "power" in steps else []
     await bench.open(instruments_for(bench.described, steps))
-    _plan(bench, steps, then_verify=complete)
+    _plan(bench, steps, nominal, then_verify=complete)
     for step in steps:
         with named(step):
             run = functools.partial(_MODULES[step].run, rig, bench, record)
@@ -138,10 +152,17 @@ async def _run_step(bench: Bench, rig: RigName, step: str, run: Callable[[], Awa
             bench.engineer.tell(f"{outlier.reason} Only that point is measured again.")
 
 
-def _plan(bench: Bench, steps: Sequence[str], *, then_verify: bool) -> None:
+def _plan(
+    bench: Bench, steps: Sequence[str], nominal: list[GainState], *, then_verify: bool
+) -> None:
     """Count the run's readings, and tell an engineer who must make them."""
     described = bench.described
-    planned = {step: _MODULES[step].readings(described) for step in steps}
+    planned = {
+        step: power.readings(described, nominal)
+        if step == "power"
+        else _MODULES[step].readings(described)
+        for step in steps
+    }
     if then_verify:
         planned["verify"] = len(set(described.transmitter.antennas))
     bench.count = Count(planned)
@@ -157,6 +178,8 @@ def _context(described: Description, rig: RigName) -> str:
     fields = msgspec.to_builtins(described)
     for role in described.ports:
         del fields[role]["resource"], fields[role]["timeout_s"]
+    if described.power.range_dbm is None:  # as in the entries of releases that had none
+        del fields["power"]["range_dbm"]
     fields["station"] = fields.pop("unchecked_station")
     del fields["verify"], fields["uncertainty"], fields["cuts"]
     return digest_of(msgspec.json.encode([rig.board, fields]))
@@ -190,7 +213,7 @@ def _completed(record: Calibration) -> Calibration:
         elevation_gain={name: _elevation_gain(applied, name) for name in record.tx_antennas},
         # Fitted again, since the cuts may have been repeated after it.
         servo=servo.fitted(record) if record.servo else None,
-        warnings=levels.warnings + gains.warnings,
+        warnings=levels.warnings + gains.warnings + readings_of(record, "angle", Step).warnings,
     )
 
 

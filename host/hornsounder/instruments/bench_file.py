@@ -94,6 +94,7 @@ class Pad(_Table, frozen=True, kw_only=True):
 
 class PowerTable(_Table, frozen=True, kw_only=True):
     limit_dbm: Annotated[float, Meta(ge=-100, le=0)] = -40.0  # at the receiver's port
+    range_dbm: tuple[float, float] | None = None  # of a bought detector: floor and top
     step_db: Annotated[int, Meta(ge=1, le=3)] = 1
     temperatures_c: Annotated[
         tuple[Annotated[float, Meta(ge=-40, le=85)], ...], Meta(max_length=10)

@@ -9,7 +9,7 @@ import numpy as np
 from hornsounder.calibration.apply import Applied
 from hornsounder.calibration.record import GainState
 from hornsounder.core.units import Floats
-from hornsounder.rig.messages import Hello, Status, elapsed_s
+from hornsounder.rig.messages import CODES_PER_MV, Hello, Status, elapsed_s
 from hornsounder_fw import VERSION, wire
 
 State = Literal["pass", "warn", "fail", "skipped"]
@@ -21,6 +21,7 @@ _STEP_TOLERANCE_DB = 3.0
 _NOISE_TOLERANCE_DB = 2.0  # twice this with data-sheet values
 _STEADY_DB = 3.0  # noise alone varies by 5.6 dB from sample to sample, less after the video filter
 _LOBE_DB = 15.0  # the highest of thousands of noise samples is about 11 dB over their median
+_RAYLEIGH_DB, _UPWARD_SKEW = 4.0, 0.3  # noise that varies this much has a skewness under 0
 _TRANSMITTER_OFF = "Switch the transmitter off, and run the doctor again."
 _STILL_RECORDS = ("0.1.0",)  # older firmware that this host can record from
 _CHECK_WIFI = "Check the network's name, and that it is on 2.4 GHz and in range."
@@ -118,11 +119,12 @@ def thermometer(status: Status) -> Check:
     return Check("thermometer", "pass", f"{status.temperature_c:.1f} °C")
 
 
-def converter(runs: Sequence[np.ndarray]) -> Check:
+def converter(runs: Sequence[np.ndarray], *, may_be_steady: bool = False) -> Check:
     """Fail a stuck converter. `runs` cover every gain state, so even a steady tone moves it."""
     codes = np.concatenate([run["code"] for run in runs])
     found = f"codes from {codes.min()} to {codes.max()}"
-    if np.ptp(codes) < 2 or not _RAIL_CODES[0] < np.median(codes) < _RAIL_CODES[1]:
+    stuck = np.ptp(codes) < 2 and not may_be_steady
+    if stuck or not _RAIL_CODES[0] < np.median(codes) < _RAIL_CODES[1]:
         remedy = (
             "Switch the transmitter off. If it stays stuck, check the 3.0 V reference, the "
             "detector's supply and the wire between detector and converter."
@@ -196,6 +198,19 @@ def noise_floor(
         "from the motor's supply."
     )
     return Check("noise floor", "fail", found, remedy)
+
+
+def unknown_floor(still: np.ndarray, mv_per_db: float) -> Check:
+    """Judge the noise of a bought detector that has no calibration: only its shape is known.
+
+    Noise dips much further than it rises. That shows only well above the detector's own floor.
+    """
+    level_db = (still["code"] - still["code"].mean()) / abs(mv_per_db * CODES_PER_MV)
+    spread_db = level_db.std()
+    if spread_db > _RAYLEIGH_DB and np.mean(level_db**3) > _UPWARD_SKEW * spread_db**3:
+        remedy = "Check the sign of detector_mv_per_db, which is negative if the voltage falls."
+        return Check("noise floor", "warn", "the noise looks upside down", remedy)
+    return Check("noise floor", "skipped", "a bought detector needs its --calibration")
 
 
 def rotation(samples: np.ndarray, status: Status, hello: Hello) -> list[Check]:

@@ -23,6 +23,7 @@ PARTS = (
     *("board", "firmware", "boot", "thermometer", "converter", "timing", "gain step"),
     *("encoder", "index", "motor", "servo", "oscillator", "noise floor", "network"),
 )
+_RECEIVER = ("thermometer", "converter", "gain step", "noise floor")
 _ROUNDS = 3
 _STILL_SAMPLES = 150
 _SPIN = Plan(rpm=120, turns=3, gain=0)
@@ -131,6 +132,8 @@ class _Doctor:
     async def run(self, spin: bool) -> None:
         rig, hello = self._rig, self._rig.identity
         self._applied.check_rig(hello)
+        if self._applied.record.rig and hello.converter and not hello.boot_fault:
+            self._applied.check_detector(hello)
         board = Check("board", "pass", f"{hello.name} ({hello.board}) on {rig.transport.url}")
         self.add(board, checks.firmware(hello), checks.boot(hello))
         if hello.boot_fault:
@@ -139,10 +142,10 @@ class _Doctor:
         await self._check_network()
 
     async def _check_parts(self, spin: bool) -> None:
-        status = await self._rig.status()
+        hello, status = self._rig.identity, await self._rig.status()
         self.add(checks.thermometer(status))
         still = await self._check_receiver()
-        if still is None:  # as on the transmitter's board, which has only an oscillator
+        if still is None:  # the oscillator needs no converter
             self.add(checks.oscillator([msgspec.structs.replace(status, lock_losses=0)]))
             return
         turning = None
@@ -153,9 +156,14 @@ class _Doctor:
             self._progress("Turning the horn")
             if turned := await self._measure(_SPIN):
                 turning = turned.samples
-                self.add(*checks.rotation(turning, turned.status, self._rig.identity))
+                self.add(*checks.rotation(turning, turned.status, hello))
         self.add(checks.oscillator(self._statuses))
-        self.add(checks.noise_floor(still, turning, self._applied, status.temperature_c))
+        if not hello.converter:
+            self.add(*(Check(n, "skipped", "no converter in the settings") for n in _RECEIVER))
+        elif hello.detector_mv_per_db and not self._applied.record.rig:
+            self.add(checks.unknown_floor(still, hello.detector_mv_per_db))
+        else:
+            self.add(checks.noise_floor(still, turning, self._applied, status.temperature_c))
 
     async def _check_receiver(self) -> np.ndarray | None:
         """Return the most sensitive state's samples, or None if the converter failed."""
@@ -167,9 +175,11 @@ class _Doctor:
             if run is None:
                 return None
             runs.append(run.samples)
-        self.add(checks.converter(runs), checks.timing(runs, hello.rate_hz))
-        if self.found["converter"].state == "fail":
-            return None
+        self.add(checks.timing(runs, hello.rate_hz))
+        if hello.converter:
+            self.add(checks.converter(runs, may_be_steady=bool(hello.detector_mv_per_db)))
+            if self.found["converter"].state == "fail":
+                return None
         rounds = [runs[first : first + states] for first in range(0, len(runs), states)]
         self.add(checks.gain_step(rounds, self._applied))
         return np.concatenate(runs[::states])

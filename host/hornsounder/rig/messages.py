@@ -15,6 +15,7 @@ SAMPLE = np.dtype(
         for name, code in zip(wire.SAMPLE_FIELDS, wire.SAMPLE_FORMAT[1:], strict=True)
     ]
 )
+CODES_PER_MV = 4096 / 3000  # 12 bits on 3.0 V
 _LONGEST_STEP_S = 0.03  # in which even a runaway horn makes under a quarter of a turn
 _SPEED_SAMPLES = 64  # over which a speed is taken
 
@@ -45,6 +46,8 @@ class Hello(msgspec.Struct, frozen=True):
     host_timeout_s: float
     tilt_limits_deg: tuple[float, float] | None = None  # None: the rig has no tilt servo
     both_ways: bool = False  # whether its firmware can reverse within a link
+    converter: bool = True  # False: the platform alone, whose codes are all 0
+    detector_mv_per_db: float | None = None  # of a bought detector; None: the reference design's
     # Only a board sends the rest.
     micropython: str | None = None
     free_bytes: int | None = None  # of heap, after boot

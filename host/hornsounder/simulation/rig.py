@@ -25,6 +25,7 @@ from hornsounder_sim.bench.site import SiteFaults
 from hornsounder_sim.channel import USUAL_GHZ
 from hornsounder_sim.faults import Faults
 from hornsounder_sim.ports import MemoryPort
+from hornsounder_sim.receiver import DetectorModule
 from hornsounder_sim.rig import SimulatedRig
 from hornsounder_sim.world import Site, Staging, World
 
@@ -111,6 +112,8 @@ def add_world_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--ideal", action="store_true", help="remove the hidden instrument errors")
     add("--servo", type=_yes_or_no, default=True, metavar="0|1", help="0: no tilt servo is fitted")
+    add("--converter", type=_yes_or_no, default=True, metavar="0|1", help="0: the platform alone")
+    add("--detector", choices=("ad8310", "ad8317"), help="ad8317: a bought one, of falling slope")
     add("--seed", type=whole(0, 2**32 - 1), default=0, metavar="N")
     add("--speed", type=between(0.01, 1e4), metavar="X", help="times real time")
     add("--name", type=_name, default="sim", help="the rig's name")
@@ -206,6 +209,7 @@ def build_rig(
         faults=faults,
         name=options.name,
         servo=options.servo,
+        converter=options.converter,
         about={"simulator": msgspec.to_builtins(about)},
         on_stage=follow if follows_setup else None,
     )
@@ -222,6 +226,8 @@ def build_world(options: argparse.Namespace) -> World:
         ripple=options.ripple,
         site=_site(options),
     )
+    if options.detector == "ad8317":
+        world.receiver = DetectorModule(world.errors, world.rng)
     world.receiver.temperature_c = options.temperature_c
     _place(world, options, FIRST_SETUP, transmitter_on=True)
     return world

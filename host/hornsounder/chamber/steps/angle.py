@@ -24,6 +24,8 @@ from hornsounder.rig.driver import Rig
 _SPEEDS_RPM = (240.0, -240.0, 120.0)
 _TURNS = 12
 _AGREE_DEG = 0.15
+_TOP_RPM = 300.0
+_NOTED_BLUR_DB, _MOST_BLUR_DB = 0.05, 0.3  # at the top speed
 
 
 def instruments(described: Description) -> list[str]:
@@ -46,10 +48,12 @@ async def run(rig: Rig, bench: Bench, record: Calibration) -> Calibration:
         for rpm in _SPEEDS_RPM:
             bench.engineer.progress(f"Turning the horn at {rpm:g} RPM")
             spun = await spin(rig, bench, raw, rpm, _TURNS, "transmitter")
-            spins.append(Spin(rpm, round(spun.peak_deg, 4), round(_speed_at_peak(spun), 2)))
+            speed = round(_speed_at_peak(spun), 2)
+            spins.append(Spin(rpm, round(spun.peak_deg, 4), speed, round(spun.omni_dbm, 4)))
         return spins
 
     spins = await bench.take("runs for the angle", list[Spin], measure)
+    warnings = _check_response(bench, spins) if record.detector_mv_per_db else []
     speed = np.array([each.speed_deg_per_s for each in spins])
     peak_deg = np.unwrap([each.peak_deg for each in spins], period=360)
     delay_s, at_rest_deg = np.polyfit(speed, peak_deg, 1)
@@ -68,11 +72,26 @@ async def run(rig: Rig, bench: Bench, record: Calibration) -> Calibration:
     return with_readings(
         record,
         "angle",
-        AngleReadings(date=now_utc(), spins=spins),
+        AngleReadings(date=now_utc(), spins=spins, warnings=warnings),
         index_offset_deg=round(wrap_deg(-float(at_rest_deg)), 4),
         delay_us=round(float(delay_s) * 1e6, 1),
         angle_uncertainty_deg=round(uncertainty_deg, 3),
     )
+
+
+def _check_response(bench: Bench, spins: list[Spin]) -> list[str]:
+    """Fail or warn of a slow output. It blurs the beam, at a cost that goes as speed squared."""
+    squares = [(each.rpm / _TOP_RPM) ** 2 for each in spins]
+    blur_db = float(np.polyfit(squares, [each.omni_dbm or 0.0 for each in spins], 1)[0])
+    found = (
+        f"The detector's output is slow: at {_TOP_RPM:g} RPM, links will read {abs(blur_db):.2f} "
+        f"dB {'high' if blur_db > 0 else 'low'}."
+    )
+    if abs(blur_db) > _MOST_BLUR_DB:
+        bench.entries.discard()
+        remedy = "Widen its video filter or switch its averaging off, and start afresh."
+        raise CheckError("output too slow", f"{found} {remedy}")
+    return [f"{found} Record at 120 RPM or less."] * (abs(blur_db) > _NOTED_BLUR_DB)
 
 
 def _speed_at_peak(spun: Spun) -> float:

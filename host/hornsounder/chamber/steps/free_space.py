@@ -35,11 +35,12 @@ def plan(applied: Applied, antenna: str, distance_m: float, *, stack: bool) -> F
     """Choose the least attenuation that suits every gain state, or failing that, the greatest.
 
     With `stack`, two attenuators may go in series, so that a room is long enough for them all.
+    They always may for a receiver with no gain switch.
     """
     record, setup = applied.record, Setup(distance_m=distance_m, tx_antenna=antenna)
     peak_dbm = applied.tx_power_dbm(setup) + applied.elevation_gain_db(setup)
     peak_dbm += friis_db(distance_m, record.freq_ghz) + (applied.horn.azimuth.azimuth_gain_db or 0)
-    for count in range(3 if stack else 2):
+    for count in range(3 if stack or len(record.gain_states) == 1 else 2):
         choices = itertools.combinations(record.attenuators, count)
         for pads in sorted(choices, key=lambda pads: sum(pad.marked_db for pad in pads)):
             level_dbm = peak_dbm - sum(pad.loss_db for pad in pads) + _HEADROOM_DB

@@ -11,7 +11,7 @@ from hornsounder.calibration.budget import Effect
 from hornsounder.calibration.drift import MARGIN_C, fit_drift, noise_uncertainty_db
 from hornsounder.calibration.passband import flatness_effect
 from hornsounder.calibration.readings import PowerReadings, Run, readings_of, with_readings
-from hornsounder.calibration.record import Calibration
+from hornsounder.calibration.record import Calibration, GainState
 from hornsounder.calibration.table import NotMonotonicError, Tables, check_rising, fit_tables
 from hornsounder.chamber.bench import Bench
 from hornsounder.chamber.reference import Reference, ideal_ladder, ladder_readings
@@ -33,15 +33,16 @@ def instruments(described: Description) -> list[str]:
     return ["generator", "attenuator", "sensor"]
 
 
-def readings(described: Description) -> int:
+def readings(described: Description, nominal: list[GainState]) -> int:
     """Return the most readings that the step needs, whatever its cable may lose."""
     assert described.generator
-    return max(_readings(described, described.generator.max_dbm - db) for db in _CABLE_LOSSES_DB)
+    tops_dbm = [described.generator.max_dbm - loss_db for loss_db in _CABLE_LOSSES_DB]
+    return max(_readings(described, top_dbm, nominal[0]) for top_dbm in tops_dbm)
 
 
-def _readings(described: Description, top_dbm: float) -> int:
+def _readings(described: Description, top_dbm: float, nominal: GainState) -> int:
     transmitter = 1 + len(set(described.transmitter.attenuators_db))
-    receiver = sweep_plan.readings(described, ideal_ladder(described, top_dbm))
+    receiver = sweep_plan.readings(described, ideal_ladder(described, top_dbm), nominal)
     temperatures = len(described.power.temperatures_c)
     return ladder_readings(described, top_dbm) + transmitter + receiver + temperatures
 
@@ -116,11 +117,14 @@ def _checked_tables(main: Run, sweep: LevelSweep, described: Description) -> Tab
     stated, pads = described.uncertainty, [pad for pad, _ in sweep.plan]
     try:
         check_rising(main.points)
-        tables = fit_tables(main, [pad.name for pad in pads], described.step_db)
+        tables = fit_tables(
+            main, [pad.name for pad in pads], described.step_db, bought=sweep.bought
+        )
     except NotMonotonicError as error:
         sweep.discard()
         remedy = "Check the detector, the converter's wiring and the step attenuator."
-        raise CheckError("table not monotonic", f"{error} {remedy}") from None
+        raise CheckError("table not monotonic", f"{error} {remedy}{sweep.hint}") from None
+    sweep.check_top(tables.gain_states[0])
     coarse_db = _COARSE_DB * described.short
     allowed_db = 0.1 + 5 * np.hypot(tables.expected_db, math.hypot(stated.generator_db, coarse_db))
     worst = int(np.argmax(np.abs(tables.residuals_db) / allowed_db))

@@ -35,6 +35,11 @@ _FLAT = 0.4  # of the nominal slope: well into compression
 _WARMING_C = 2.0
 _SPOT_POINTS = 5
 _FURTHEST_HZ = 30_000
+_LINEAR_DB = 5.0  # this far under its top, a receiver is taken to be free of compression
+_BOUGHT_HINT = (
+    " Check range_dbm and detector_mv_per_db too, and that the output is linear in decibels and "
+    "not in watts."
+)
 
 
 class _Response(msgspec.Struct, frozen=True):
@@ -51,7 +56,10 @@ class LevelSweep:
     def __init__(self, rig: Rig, bench: Bench, reference: Reference, ladder: list[Setting]) -> None:
         self._rig, self._bench, self._reference, self._ladder = rig, bench, reference, ladder
         self._options = bench.described.power
-        self._nominal = nominal_states()
+        self._nominal = nominal_states(bench.described, rig.identity.detector_mv_per_db)
+        self.bought = rig.identity.detector_mv_per_db is not None
+        self.hint = _BOUGHT_HINT * self.bought  # ends the remedy of a failure
+        self._floor_code = None if self.bought else 0.0  # from which the nominal codes count
         if rig.identity.gain_states != len(self._nominal):
             raise InputError(f"The procedure is for a rig with {len(self._nominal)} gain states.")
         first = self._nominal[0]
@@ -61,8 +69,8 @@ class LevelSweep:
         self._temperatures_c: list[float] = []
         self._settings: dict[Point, Setting] = {}
         self._across: list[_Response] = []
-        self.plan = plan(bench.described, ladder)
-        check_reach(self.plan, ladder)
+        self.plan = plan(bench.described, ladder, first)
+        check_reach(self.plan, ladder, first)
 
     async def tables(self) -> Run:
         """Sweep from the weakest level up, so that a missing pad shows before it can do harm."""
@@ -109,6 +117,17 @@ class LevelSweep:
     def is_midway(self, state: int, level_dbm: float) -> bool:
         nominal = self._nominal[state]
         return nominal.noise_dbm + 20 < level_dbm < nominal.compression_dbm - 10
+
+    def check_top(self, found: GainState) -> None:
+        """Refuse a stated range that had the filter and the repeats read in compression."""
+        stated_dbm = self._nominal[0].compression_dbm
+        if self.bought and found.compression_dbm < stated_dbm - _LINEAR_DB:
+            self.discard()
+            raise CheckError(
+                "wrong range",
+                f"The detector compresses at {found.compression_dbm:.0f} dBm, not at "
+                f"{stated_dbm:g}. Correct range_dbm in the bench file.",
+            )
 
     def discard_point(self, point: Point) -> str:
         """Drop the readings behind one point, so that they are made again. Return its name."""
@@ -162,7 +181,7 @@ class LevelSweep:
 
     def _linear(self, pad: Pad, settings: Iterable[Setting]) -> list[Setting]:
         """Return the settings that gain state 0 takes without compression, from the weakest."""
-        below_dbm = self._nominal[0].compression_dbm - 5 + pad.loss_db
+        below_dbm = self._nominal[0].compression_dbm - _LINEAR_DB + pad.loss_db
         return sorted((s for s in settings if s.cable_dbm < below_dbm), key=lambda s: s.cable_dbm)
 
     def _saturated(self, points: Sequence[Point]) -> bool:
@@ -240,6 +259,9 @@ class LevelSweep:
     ) -> _Response:
         """With an `offset_hz` the reading is of the filter, and is averaged for longer."""
         shift_db = await self._shift_db(pad)
+        if self._floor_code is None:
+            await self._bench.off()
+            self._floor_code = (await self._mean_code(0, _GOAL_DB))[0]
         await self._bench.tone(setting.generator_dbm, setting.attenuation_db, offset_hz or 0.0)
         goal_db = _GOAL_DB if offset_hz is None else _FINE_GOAL_DB
         means = {state: await self._mean_code(state, goal_db) for state in states}
@@ -272,15 +294,24 @@ class LevelSweep:
     def _check_plausible(self, point: Point) -> None:
         nominal = self._nominal[point.state]
         expected = float(np.interp(point.level_dbm, nominal.power_dbm, nominal.codes))
-        excess_db = (point.code - expected) / self._codes_per_db
+        rise = point.code - (self._floor_code or 0.0)
+        excess_db = (rise - expected) / self._codes_per_db
+        if self.bought and rise < -_UNIT_SPREAD_DB / 2 * self._codes_per_db:
+            self.discard()
+            raise CheckError(
+                "wrong slope",
+                "The reading falls as the level rises. Change the sign of detector_mv_per_db in "
+                "the board's settings, run 'sounder deploy', and start afresh.",
+            )
         where = f"At {point.level_dbm:.0f} dBm the receiver reads {abs(excess_db):.0f} dB too"
         if excess_db > _UNIT_SPREAD_DB:
-            raise CheckError("level too high", f"{where} high. Check that pad {point.pad} is in.")
+            remedy = f"Check that pad {point.pad} is in.{self.hint}"
+            raise CheckError("level too high", f"{where} high. {remedy}")
         if excess_db < -_UNIT_SPREAD_DB:
             raise CheckError(
                 "generator off",
                 f"{where} low. Check that the generator's RF is on, that the cable reaches the "
-                "port, and that the tone is within 5 kHz of the receiver's frequency.",
+                f"port, and that the tone is within 5 kHz of the receiver's frequency.{self.hint}",
             )
 
     async def _mean_code(self, state: int, goal_db: float) -> tuple[float, float, float | None]:

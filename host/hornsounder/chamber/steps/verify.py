@@ -26,6 +26,7 @@ async def verify(
     """Make one link for each antenna, in each gain state that can take its level."""
     applied, distance_m = Applied(record), bench.described.verify.distance_m
     applied.check_rig(rig.identity)
+    applied.check_detector(rig.identity)
     # All are planned first, so that a refusal comes before anyone has carried anything.
     links = [free_space.plan(applied, antenna, distance_m, stack=stack) for antenna in antennas]
     cautions: dict[str, str] = {}

@@ -90,6 +90,7 @@ async def acquire(
     with campaign.writing():
         applied = campaign.applied(calibration or datasheet(rig.identity.simulated_ghz))
         applied.check_rig(rig.identity)
+        applied.check_detector(rig.identity)
         applied.check_setup(setup)
         check_gain_state(
             applied, rig.identity.gain_states - 1 if gain_state is None else gain_state

@@ -94,6 +94,7 @@ class SpinRecorder:
     def foreseen(self, setup: Setup) -> list[Finding]:
         """Return what a link with this set-up will be flagged for, however well it is recorded."""
         self._applied.check_rig(self._rig.identity)
+        self._applied.check_detector(self._rig.identity)
         self._applied.check_setup(setup)
         plan, ideal = self.plan(setup), self._rig.identity.ideal
         if self.tilts is None or self.tilts == 1:

@@ -42,6 +42,8 @@ def unpacked(inputs: Inputs) -> tuple[SpinCapture, Setup, Applied]:
     """Return a capture's samples, with the set-up and the calibration that apply to them."""
     capture, calibration = read_samples(inputs.capture), inputs.calibration
     assert calibration
+    if capture.header:
+        calibration.check_detector(capture.header.rig)
     check_gain_state(calibration, int(capture.samples["gain"].max(initial=0)))
     return capture, inputs.setup, calibration
 
