@@ -1,11 +1,19 @@
 """Each broken part is named, through the real drivers."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from support.emulator import booted
+from hornsounder.rig.board_settings import merge, read_settings
+from hornsounder.rig.driver import Rig
+from hornsounder.rig.messages import Plan
+from hornsounder_fw import settings
+from support.emulator import EmulatorTransport, booted, with_files
 
 pytestmark = pytest.mark.board
+HARDWARE = Path(__file__).parents[2] / "hardware"
+UNUSED = 31  # the function of a pin after a reset
 
 
 def results(outcome, *states):
@@ -66,3 +74,23 @@ def test_a_stuck_attenuator_and_a_missing_thermometer_are_named(flash, sounder_o
     assert list(results(outcome, "fail")) == ["gain step"]
     assert list(results(outcome, "warn")) == ["thermometer"]
     assert not np.array(rig.motion)[:, 1:].any()
+
+
+def test_the_platform_alone_passes_and_leaves_the_receivers_pins_alone(flash, sounder_on):
+    values = merge(None, read_settings(HARDWARE / "platform.toml"), keep=False)
+    rig = booted(with_files(flash, {settings.FILE: settings.encode(values)}))
+    outcome = sounder_on(rig, "doctor", "--json")
+    assert (outcome.code, outcome.json["rig"]["converter"]) == (0, False)
+    assert {"encoder", "index", "motor"} <= results(outcome, "pass").keys()
+    assert not results(outcome, "warn")
+    assert [n for n in range(22) if rig.mcu.gpio[n].function_select != UNUSED] == [2, 3, 4, 14, 15]
+
+
+async def test_a_falling_detector_is_mirrored_and_needs_no_gain_switch(flash):
+    rig = booted(with_files(flash, {settings.FILE: settings.encode({"detector_mv_per_db": -22})}))
+    rig.converter.read_code = lambda: 1234
+    async with Rig(EmulatorTransport(rig)) as driver:
+        run = await driver.measure(Plan(rpm=0, samples=5))
+    assert (driver.identity.gain_states, driver.identity.detector_mv_per_db) == (1, -22)
+    assert set(run.samples["code"]) == {4095 - 1234}
+    assert {rig.mcu.gpio[n].function_select for n in range(10, 14)} == {UNUSED}

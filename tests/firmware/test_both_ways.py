@@ -281,3 +281,10 @@ async def test_the_longest_plan_fits_a_frame_and_one_without_both_ways_does_not_
             await rig.record(plan, MemorySink(), watch=lambda _: True)
     plans = [json.loads(frame[6:-4]) for frame in sent if b"configure" in frame]
     assert [plan.get("both_ways", "absent") for plan in plans] == ["absent", True]
+
+
+@pytest.mark.parametrize("rig", [{"converter": 0}, {"path_gain_db": -60}])
+async def test_with_a_fixed_gain_the_boards_own_codes_cost_no_turn(rig):
+    link = await spin(sim(**rig), rpm=120, turns=5, gain=0)
+    assert (link.status.turns, halves(link)) == (5, (3, -2))
+    assert (link.samples["flags"] & wire.CLIPPED).any() == ("path_gain_db" in rig)

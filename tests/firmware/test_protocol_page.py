@@ -56,7 +56,10 @@ def test_every_command_and_key_is_listed_and_no_other():
     assert set(listed("Command")) == set(re.findall(r'"(\w+)"', tests))
     firmware = sim().rig.firmware
     on_a_board = in_source(r'"(\w+)": ', "board.py", "transports/wireless.py") | {"boot_fault"}
-    assert set(listed("Identity")) == set(firmware.hello()) | on_a_board
+    assert set(listed("Identity")) == set(firmware.hello()) | on_a_board | {
+        "converter",
+        "detector_mv_per_db",
+    }
     assert set(listed("Status")) == set(firmware.status()) | {"reversing"}
     for heading, struct in (("Identity", Hello), ("Status", Status), ("Plan", Plan)):
         assert set(listed(heading)) == set(struct.__struct_fields__)

@@ -47,6 +47,9 @@ def test_the_defaults_pass_their_own_checks():
         ({"servo": True, "servo_level_us": 2400}, "500 to 2500 us"),
         ({"servo": True, "servo_min_deg": 0, "servo_max_deg": 0}, "must be below"),
         ({"servo_min_deg": 5}, "from -90 to 0"),
+        ({"detector_mv_per_db": -0.022}, "in millivolts"),
+        ({"detector_mv_per_db": -22, "converter": False}, "needs a converter"),
+        ({"detector_mv_per_db": -22, "motor_in1_pin": 17}, "both GP17"),
         ({"wifi_ssid": "field"}, "go together"),
         (WIFI | {"broker_address": "laptop.local"}, "IPv4"),
         (WIFI | {"broker_address": "127.0.0.1"}, "IPv4"),
@@ -81,7 +84,14 @@ def test_any_values_are_taken_as_given_or_refused_in_words(values):
         taken = settings.parse(settings.encode(values))
     except ValueError:
         return
+    if taken.detector_mv_per_db or not taken.converter:
+        values |= {"attenuation_db": [0], "clip_codes": [4095]}
     assert vars(taken) == values
+
+
+def test_the_pins_of_parts_that_are_not_fitted_are_free():
+    settings.checked({"converter": False, "motor_in1_pin": 17, "motor_in2_pin": 20})
+    settings.checked({"detector_mv_per_db": 25, "motor_in1_pin": 10})
 
 
 def test_the_manual_names_every_setting():

@@ -128,3 +128,21 @@ async def test_a_servo_is_sent_up_and_back_only_if_the_horn_may_move(servo, spin
     found = (await doctor(Rig(transport), spin=spin)).checks
     assert found[PARTS.index("servo")].state == state
     assert pulses_us == pytest.approx([1500 + tilt_deg * 2000 / 270 for tilt_deg in tilts_deg])
+
+
+async def test_the_platform_alone_passes_and_its_drive_is_still_checked():
+    found = (await doctor(Rig(sim(converter=0, servo=0)))).checks
+    passed = [check.name for check in found if check.state != "skipped"]
+    assert passed == ["board", "firmware", "boot", "timing", "encoder", "index", "motor"]
+    assert await troubles(sim(converter=0)) == {}
+    assert await troubles(sim(converter=0, fault="slip=0.6")) == {"encoder": "fail"}
+
+
+@pytest.mark.parametrize(
+    "command", ["acquire day --distance-m 20", "calibrate --bench sim --out rig.json"]
+)
+def test_the_platform_alone_gives_no_powers(sounder, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    outcome = sounder(*command.split(), "--rig", "sim://?converter=0")
+    assert outcome.code == 2
+    assert "acquire --bench" in outcome.err

@@ -15,7 +15,7 @@ from hornsounder.instruments.bench_file import Description
 from hornsounder.instruments.engineer import CheckError, Request, loose_cable
 from hornsounder.rig.driver import Rig
 
-_HEADROOM_DB = 10.0
+_HEADROOM_DB, _BOUGHT_HEADROOM_DB = 10.0, 4.0  # a bought detector has little range to spare
 _STRONGEST_TX_DBI = 12.0
 # A servo's zero is measured later, and a horn that is 1° off level would lose 0.12 dB of gain.
 _SHIM = " The servo may hold the horn off level: shim the rig until it points level at the mast."
@@ -85,8 +85,9 @@ class Chamber:
         gain_db = max(self._room.standard_gain_dbi, _STRONGEST_TX_DBI)
         gain_db += friis_db(self.range_m, described.freq_ghz) + applied.horn.azimuth.peak_gain_dbi
         compression_dbm = applied.record.gain_states[-1].compression_dbm
+        headroom_db = _BOUGHT_HEADROOM_DB if applied.record.detector_mv_per_db else _HEADROOM_DB
         await self.reference.connect()
-        self.feed = await self.reference.setting_near(compression_dbm - _HEADROOM_DB - gain_db)
+        self.feed = await self.reference.setting_near(compression_dbm - headroom_db - gain_db)
         if self.feed.cable_dbm + gain_db > min(described.power.limit_dbm, compression_dbm - 2):
             raise InputError(
                 f"The weakest level that the sensor can fix, {self.feed.cable_dbm:.0f} dBm, would "

@@ -12,7 +12,7 @@ from hornsounder.rig.messages import CODES_PER_MV
 ABOVE_NOISE_DB = 3.0
 _OVERLAP_DB, _LEAST_OVERLAP_DB = 12.0, 5.0
 _EDGE_HZ = 10_000
-_LEAST_RANGE_DB, _MOST_RANGE_DB = 40.0, 120.0  # the antennas' cuts need the least
+_LEAST_RANGE_DB, _MOST_RANGE_DB = 45.0, 120.0  # the antennas step needs the least
 _WIDEST_STEP_DB = 2
 
 PadShares = list[tuple[Pad, list[Setting]]]
