@@ -6,6 +6,7 @@ from .core.coverage import Budget, StreetGrid
 from .core.fitting import Fit, Fits, difference
 from .core.link import Link
 from .core.link_table import LinkTable
+from .core.powers import Powers
 from .core.readings import IQ, Sweep
 from .core.setup import Setup
 from .equipment.calibrating import calibrate, verify_calibration
@@ -39,11 +40,11 @@ from .simulation.truth import Truth, simulated_truth
 __version__: str
 __all__ = [
     "IQ", "Budget", "Calibration", "Campaign", "ChannelModel", "DataError", "Fit", "Fits",
-    "InputError", "Link", "LinkTable", "Profile", "RigError", "Setup", "SounderError", "StreetGrid",
-    "Sweep", "Truth", "acquire", "calibrate", "check_bench", "check_driver", "compare", "connect",
-    "coverage", "deploy", "difference", "doctor", "estimate_channel_model", "export", "fit",
-    "generate", "link_profiles", "load_calibration", "merge", "omni", "open_bench", "pattern",
-    "plot", "plot_heat_map", "plot_map", "plot_path_gain", "plot_profile", "plot_spectrum",
-    "predict", "profile", "read_links", "read_route", "reduce", "scan", "simulated_truth",
-    "street_grid", "verify_calibration", "write_report",
+    "InputError", "Link", "LinkTable", "Powers", "Profile", "RigError", "Setup", "SounderError",
+    "StreetGrid", "Sweep", "Truth", "acquire", "calibrate", "check_bench", "check_driver",
+    "compare", "connect", "coverage", "deploy", "difference", "doctor", "estimate_channel_model",
+    "export", "fit", "generate", "link_profiles", "load_calibration", "merge", "omni", "open_bench",
+    "pattern", "plot", "plot_heat_map", "plot_map", "plot_path_gain", "plot_profile",
+    "plot_spectrum", "predict", "profile", "read_links", "read_route", "reduce", "scan",
+    "simulated_truth", "street_grid", "verify_calibration", "write_report",
 ]  # fmt: skip

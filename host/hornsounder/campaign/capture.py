@@ -69,6 +69,7 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     setup: Setup
     calibration: str | None  # the digest that names its copy in the campaign
     details: dict[str, Any]  # the kind's own
+    platform: Receiver | None = None  # the rig that turned the horn, if that is not the receiver
 
 
 class Close(msgspec.Struct, frozen=True, kw_only=True):

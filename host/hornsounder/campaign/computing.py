@@ -41,7 +41,7 @@ class _Job:
     key: str
     values: dict[str, Any]
     excluded: str | None
-    reference: Link | None
+    references: dict[str, Link]
     unsound: list[Finding]  # about references that would have served it
     link: Link | None
     content: Content
@@ -145,14 +145,14 @@ class Computation:
         """Return what a capture's link is computed from, or None if it has lost its header."""
         assert item.path
         capture = parse_capture(content_of(item.path), item.path)
-        reference = self._reference(item, False)[1]
-        return self._inputs(capture, self._amendments(item).values, reference)
+        references = self._serving(item, False)[1]
+        return self._inputs(capture, self._amendments(item).values, references)
 
     def served(self) -> dict[int, set[int]]:
         """Return the ids of the links that each reference serves, by its own id."""
         found: dict[int, set[int]] = {}
         for item in self._listed():
-            if reference := self._reference(item, False)[1]:
+            for reference in self._serving(item, False)[1].values():
                 found.setdefault(reference.id or 0, set()).add(item.id)
         return found
 
@@ -181,7 +181,7 @@ class Computation:
         assert item.path
         kind, values = kind_named(item.facts.kind), self._amendments(item).values
         excluded = values.pop("excluded", None)
-        reference_key, reference, unsound = self._reference(item, recompute)
+        reference_key, references, unsound = self._serving(item, recompute)
         digest, content = self._digest(item.path, recompute, room)
         code = cache.code_digest(kind.reduce) if kind else secrets.token_hex(8)
         key = f"{code} {digest} {item.id} {item.was_closed} {values} {reference_key}"
@@ -190,13 +190,13 @@ class Computation:
             content = b""
         elif content is None:
             content = _read(item.path, room)
-        return _Job(item, key, values, excluded, reference, unsound, link, content)
+        return _Job(item, key, values, excluded, references, unsound, link, content)
 
     def _link(self, job: _Job) -> Link:
         item, link = job.item, job.link
         if link is None:
             capture = parse_capture(job.content, item.path or "")
-            link = self._compute(item, capture, job.values, job.reference)
+            link = self._compute(item, capture, job.values, job.references)
             self._cache.put(item.uid, job.key, link)
         if item.uid in self._strict and job.excluded is None:
             _refuse_if_not_computed(link)
@@ -222,13 +222,25 @@ class Computation:
         self._checked[path] = state, cache.content_digest(content)
         return self._checked[path][1], content
 
-    def _reference(self, item: Item, recompute: bool) -> tuple[str, Link | None, list[Finding]]:
-        """Return the key and the link of the newest usable earlier capture that serves this one.
+    def _serving(self, item: Item, recompute: bool) -> tuple[str, dict[str, Link], list[Finding]]:
+        """Return a key for a capture's references, their links by kind, and what is wrong."""
+        kind, keys, links, unsound = kind_named(item.facts.kind), "", {}, list[Finding]()
+        for name in filter(None, (kind.reference, *kind.more_references) if kind else ()):
+            key, link, found = self._reference(item, name, recompute)
+            keys, unsound = keys + key, unsound + found
+            if link:
+                links[name] = link
+        return keys, links, unsound
+
+    def _reference(
+        self, item: Item, kind: str, recompute: bool
+    ) -> tuple[str, Link | None, list[Finding]]:
+        """Return the key and the link of the newest usable earlier capture of that kind.
 
         The finding says if that capture, or a newer one, is damaged or lost.
         """
-        kind, unsound = kind_named(item.facts.kind), list[Finding]()
-        for other in reversed(self._by_kind.get(kind.reference or "", ()) if kind else ()):
+        unsound = list[Finding]()
+        for other in reversed(self._by_kind.get(kind, ())):
             if not (
                 self._order[other.uid] < self._order[item.uid]
                 and other.facts.receiver == item.facts.receiver
@@ -250,12 +262,14 @@ class Computation:
         return "", None, unsound[:1]
 
     def _inputs(
-        self, capture: Capture, values: Mapping[str, Any], reference: Link | None
+        self, capture: Capture, values: Mapping[str, Any], references: dict[str, Link]
     ) -> Inputs | None:
         if (header := capture.header) is None:
             return None
         digest = values.get("calibration") or header.calibration
         calibration = self._applied(digest) if digest else None
+        kind = kind_named(header.kind)
+        reference = references.get(kind.reference or "") if kind else None
 
         def read_reference() -> Capture:
             assert reference
@@ -264,10 +278,10 @@ class Computation:
         setup = amended(header.setup, values)
         if CARRIER in values:
             header = msgspec.structs.replace(header, freq_ghz=values[CARRIER])
-        return Inputs(capture, header, setup, calibration, reference, read_reference)
+        return Inputs(capture, header, setup, calibration, reference, read_reference, references)
 
     def _compute(
-        self, item: Item, capture: Capture, values: Mapping[str, Any], reference: Link | None
+        self, item: Item, capture: Capture, values: Mapping[str, Any], references: dict[str, Link]
     ) -> Link:
         """Return a capture's link, with what is the same for every kind filled in."""
         kind, found = kind_named(item.facts.kind), list(_file_findings(item, capture))
@@ -284,7 +298,7 @@ class Computation:
             "calibration": values.get("calibration") or header.calibration,
         }
         try:
-            inputs = self._inputs(capture, values, reference)
+            inputs = self._inputs(capture, values, references)
             assert inputs
             known["setup"] = inputs.setup
             if kind is None:
@@ -292,7 +306,7 @@ class Computation:
             link = _reduced(kind, inputs)
         except InputError as error:
             return Link(**known).with_findings(finding("cannot-compute", str(error)), *found)
-        if inputs.calibration:
+        if inputs.calibration and not header.platform:  # whose calibration holds at any band
             known["freq_ghz"], band = self._band(inputs, inputs.calibration.record.freq_ghz)
             found += band
         if link.figures:  # as the cache would give them back

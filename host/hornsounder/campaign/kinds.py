@@ -41,6 +41,7 @@ class Inputs:
     calibration: Applied | None
     reference: Link | None  # see `Kind.reference`
     read_reference: Callable[[], Capture]  # its raw record, if there is one
+    references: Mapping[str, Link] = field(default_factory=dict)  # all that serve it, by kind
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Kind:
 
     `reference` names another kind, such as a recording of the site's noise, whose newest usable
     earlier capture by the same receiver reaches `reduce`. Such a kind has `is_link` false.
+    `more_references` are found in the same way.
     `revise` may change this kind's links in the light of each other; it gets them in the order
     recorded, with a function from a link's `calibration` to the record.
     """
@@ -81,6 +83,7 @@ class Kind:
     summary: Callable[[Link], Mapping[str, str]] = lambda _: {}
     view: Callable[[Capture], Any] = lambda capture: capture
     reference: str | None = None
+    more_references: tuple[str, ...] = ()
     is_link: bool = True
     revise: Callable[[list[Link], Callable[[str], Applied]], list[Link]] | None = None
 

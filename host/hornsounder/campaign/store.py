@@ -284,14 +284,17 @@ class Campaign:
             n: header for n in self.ids() if (header := self.header(n)) and header.calibration
         }
         board = calibration.rig.board if calibration.rig else None
-        own = [n for n, header in headers.items() if board in (None, header.receiver.serial)]
+        rigs = {n: header.platform or header.receiver for n, header in headers.items()}
+        own = [n for n, rig in rigs.items() if board in (None, rig.serial)]
         if headers and not own:
-            receiver = next(iter(headers.values())).receiver
+            receiver = next(iter(rigs.values()))
             applied.check_rig(RigName(receiver.name, receiver.serial))
         with self.writing():
             links = now.links([now.catalogue.items[n] for n in own])
             chosen = [
-                link.id or 0 for link in links if same_band(link.freq_ghz, calibration.freq_ghz)
+                link.id or 0
+                for link in links
+                if headers[link.id or 0].platform or same_band(link.freq_ghz, calibration.freq_ghz)
             ]
             if own and not chosen:
                 raise InputError(
@@ -328,11 +331,13 @@ class Campaign:
         receiver: Receiver,
         calibration: str | None = None,
         details: Mapping[str, Any] | None = None,
+        platform: Receiver | None = None,
     ) -> CaptureWriter:
         """Start a new capture of this kind, and return its writer, whose `link_id` is its id.
 
         `calibration` is the digest of a record given to `keep_calibration`. `details` are the
-        kind's own, in any form that JSON can hold.
+        kind's own, in any form that JSON can hold. `platform` is the rig that the calibration
+        belongs to, if it only turns the horn for another `receiver`.
         """
         plain = msgspec.json.decode(as_json(dict(details or {})))
         check_header_size(setup, plain)
@@ -350,6 +355,7 @@ class Campaign:
                 setup=setup,
                 calibration=calibration,
                 details=plain,
+                platform=platform,
             )
             path = self.path / catalogue.FOLDER / catalogue.capture_name(link_id, uid, OPEN)
             path.parent.mkdir(exist_ok=True)

@@ -10,6 +10,7 @@ from hornsounder.cli.keywords import keywords
 from hornsounder.cli.link_text import describe
 from hornsounder.cli.output import Progress, Result, note
 from hornsounder.cli.recording_options import add_setup_options, setup_fields
+from hornsounder.cli.scan_options import add_bench_options
 from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup
 from hornsounder.equipment.opening import connect
@@ -19,11 +20,13 @@ from hornsounder.kinds.spin import site_noise
 from hornsounder.kinds.spin.acquisition import acquire, check_noise_options
 from hornsounder.kinds.spin.planning import turns_for
 from hornsounder.kinds.spin.progress import SpinProgress
+from hornsounder.kinds.spin.receiving import spinning_station
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("campaign", metavar="CAMPAIGN", help="a folder; made if needed")
     recording_options.add_rig_option(parser)
+    add_bench_options(parser, "a bench file whose receiver reads the power in place of the rig's")
     recording_options.add_recording_options(parser)
     parser.add_argument(
         "--gain-state",
@@ -63,6 +66,7 @@ async def _record(args: argparse.Namespace) -> Link:
     turns_for(args.seconds, args.rpm)  # so that a bad length leaves no empty campaign
     calibration = recording_options.chosen_calibration(args)
     rig = connect(args.rig)
+    station = spinning_station(rig, args.bench, args.receiver)
     campaign = Campaign.create(args.campaign)
     line = Progress()
     terminal, sliding = Terminal(line), False
@@ -80,8 +84,9 @@ async def _record(args: argparse.Namespace) -> Link:
                 campaign,
                 rig,
                 setup,
+                bench=station,
                 calibration=calibration,
-                **keywords(acquire, args, "campaign", "rig", "calibration"),
+                **keywords(acquire, args, "campaign", "rig", "bench", "calibration"),
                 engineer=terminal,
                 progress=show,
             )

@@ -10,7 +10,7 @@ from hornsounder.cli.interrupts import run_to_a_safe_end
 from hornsounder.cli.link_text import describe
 from hornsounder.cli.output import Progress, Result, note
 from hornsounder.cli.recording_options import add_setup_options, setup_fields
-from hornsounder.cli.scan_options import add_scan_options, scan_options
+from hornsounder.cli.scan_options import add_bench_options, add_scan_options, scan_options
 from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup
 from hornsounder.equipment.opening import open_bench, scan
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="do not carry on an unfinished scan of this stop",
     )
+    add_bench_options(parser, "the bench file that describes the station")
     add_scan_options(parser)
     add_setup_options(parser, need_distance=False)
 

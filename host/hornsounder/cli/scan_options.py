@@ -9,15 +9,12 @@ from hornsounder.instruments.bench_file import RECEIVER
 from hornsounder.instruments.drivers import DRIVERS
 
 
-def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
-    add = parser.add_argument_group("a stepped scan").add_argument
-    step, elevation = between(0.1, 180), between(-90, 90)
+def add_bench_options(parser: argparse.ArgumentParser, meaning: str) -> None:
+    add = parser.add_argument
     add(
         "--bench",
         metavar="FILE",
-        required=required,
-        help="the bench file that describes the station, or sim:// with the options of 'sounder "
-        "sim' as a query",
+        help=f"{meaning}, or sim:// with the options of 'sounder sim' as a query",
     )
     add(
         "--receiver",
@@ -25,6 +22,11 @@ def add_scan_options(parser: argparse.ArgumentParser, *, required: bool = False)
         metavar="NAME",
         help="its table in the file, such as analyser, sensor, sdr or vna; default: the first",
     )
+
+
+def add_scan_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a stepped scan").add_argument
+    step, elevation = between(0.1, 180), between(-90, 90)
     add("--azimuth-step-deg", type=step, metavar="S", help="default: about half the beamwidth")
     add(
         "--elevations-deg",

@@ -18,12 +18,12 @@ from hornsounder.cli.interrupts import run_to_a_safe_end
 from hornsounder.cli.keys import Keys, stdin_is_terminal
 from hornsounder.cli.link_text import tabulate
 from hornsounder.cli.output import Result, note
-from hornsounder.cli.scan_options import add_scan_options, scan_options
+from hornsounder.cli.scan_options import add_bench_options, add_scan_options, scan_options
 from hornsounder.cli.survey_terminal import HELP, Terminal
 from hornsounder.cli.table_options import add_table_options, table_options
 from hornsounder.core.models import get_model
 from hornsounder.core.setup import plain_value
-from hornsounder.equipment.opening import connect, open_bench
+from hornsounder.equipment.opening import StepOptions, connect, open_bench
 from hornsounder.errors import InputError
 from hornsounder.field.access import EVERYWHERE
 from hornsounder.field.prompts import Prompts
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("campaign", metavar="CAMPAIGN", help="a folder; made if needed")
     add("--route", metavar="FILE", help="a table of stops or a .toml street; default: the last one")
     recording_options.add_rig_option(parser)
+    add_bench_options(parser, "alone, a bench file for stepped scans; with --rig, its receiver's")
     add("--auto", action="store_true", help="record the missing stops without waiting")
     recording_options.add_recording_options(parser)
     add("--target-error-db", type=positive, metavar="DB", help="end a link at this standard error")
@@ -138,19 +139,22 @@ def _way(args: argparse.Namespace, route: Route) -> dict[str, Any]:
 
 
 def _recorder(args: argparse.Namespace, prompts: Prompts, route: Route) -> Recorder:
-    scanning = scan_options(args)
-    names = ("rig", "calibration", "target_error_db", "moved_m", "tilts")
-    spinning = {name: getattr(args, name) for name in names}
-    others = spinning if args.bench else scanning
+    steps = args.bench and not args.rig
+    spinning = ("calibration", "target_error_db", "moved_m", "tilts")
+    others = {
+        name: getattr(args, name) for name in (spinning if steps else StepOptions.__annotations__)
+    }
     if stray := [name for name, value in others.items() if value not in (None, False)]:
-        suits = "the spinning rig, not for --bench" if args.bench else "a scan with --bench"
+        suits = "the spinning rig, which --rig names" if steps else "a scan with --bench alone"
         raise InputError(f"{flag(stray[0])} is for {suits}. Leave it out.")
-    if args.bench:
-        return open_bench(args.bench, **scanning, engineer=prompts)
+    if steps:
+        return open_bench(args.bench, **scan_options(args), engineer=prompts)
     return SpinRecorder(
         connect(args.rig),
         seconds=args.seconds,
         rpm=args.rpm,
+        bench=args.bench,
+        receiver=args.receiver,
         calibration=recording_options.chosen_calibration(args),
         target_error_db=args.target_error_db,
         engineer=prompts,

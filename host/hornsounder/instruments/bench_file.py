@@ -203,7 +203,7 @@ class ReceiverKeys(_Table, frozen=True, kw_only=True):
     """What a receiver's table may say to us. A driver with a `Table` has only `if_ghz` of it."""
 
     if_ghz: Annotated[float, Meta(ge=0, le=330)] | None = None  # behind a converter
-    timeout_s: Seconds = 60.0  # for each call
+    timeout_s: Seconds | None = None  # for each call, and for each block of a stream
     # Of powers:
     noise_dbm: Annotated[float, Meta(ge=-250, le=40)] | None = None  # the mean that each includes
     min_dbm: Annotated[float, Meta(ge=-250, le=40)] | None = None
@@ -230,6 +230,13 @@ class ChosenReceiver(_Table, frozen=True, kw_only=True):
     driver: Any  # a DriverClass
     table: Any  # the driver's `Table`, or else the same as `keys`
     keys: ReceiverKeys
+
+    @property
+    def most_dbm(self) -> float | None:
+        """The top of its range, if its table states one."""
+        names = ("max_dbm", "full_scale_dbm", "reference_level_dbm")
+        stated = (getattr(self.table, name, None) for name in names)
+        return next((level_dbm for level_dbm in stated if level_dbm is not None), None)
 
 
 class StationTable(_Table, frozen=True, kw_only=True):

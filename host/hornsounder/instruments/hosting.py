@@ -2,9 +2,10 @@
 
 import asyncio
 import contextlib
+import functools
 import reprlib
 import traceback
-from collections.abc import Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from typing import Any
 
 from hornsounder.errors import RigError, SounderError
@@ -41,15 +42,37 @@ class Hosted:
 
     async def call(self, method: str, *arguments: Any) -> Any:
         """Return what a method gives. Raises RigError if it fails or takes too long."""
+        return await self._run(method, lambda: self._invoke(method, *arguments), self._timeout_s)
+
+    async def each(self, method: str, timeout_s: float) -> AsyncGenerator[Any, None]:
+        """Yield what a method yields, be it a plain or an async generator, each within a limit."""
+        source = await self.call(method)
+        if not isinstance(source, Iterator | AsyncIterator):
+            raise self.nonsense(method, source, "It must yield, again and again.")
+        end, plain = object(), isinstance(source, Iterator)
+        step = functools.partial(next if plain else anext, source, end)
+        try:
+            while (found := await self._run(method, step, timeout_s, source)) is not end:
+                yield found
+        finally:
+            if self._worker and (close := getattr(source, "close" if plain else "aclose", None)):
+                self._worker.submit(close)  # before any later call, as they share a thread
+
+    async def _run(
+        self, method: str, call: Callable[[], Any], timeout_s: float, source: Any = None
+    ) -> Any:
         assert self._worker
         self.busy = True
-        outcome = self._worker.submit(lambda: self._invoke(method, *arguments))
+        outcome = self._worker.submit(call)
         try:
-            async with asyncio.timeout(self._timeout_s):
+            async with asyncio.timeout(timeout_s):
                 found = await asyncio.wrap_future(outcome)
         except TimeoutError:
+            frames = self._worker.frames()
+            if frame := getattr(source, "ag_frame", None):
+                frames.insert(0, (frame, frame.f_lineno))
             remedy = "Check the instrument, or raise timeout_s in its table in the bench file."
-            raise self._late(method, self._worker.frames(), self._timeout_s, remedy) from None
+            raise self._late(method, frames, timeout_s, remedy) from None
         self.busy = False
         return self._result(method, *found)
 

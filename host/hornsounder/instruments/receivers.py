@@ -1,8 +1,11 @@
 """What a stepped scan needs of its receiver, and how a driver's class becomes one."""
 
+import contextlib
+from collections.abc import AsyncGenerator
 from typing import Any, Protocol
 
 from hornsounder.core import readings
+from hornsounder.core.powers import Powers
 from hornsounder.instruments import bench_file
 from hornsounder.instruments.base import Clock, Driver, Instrument
 from hornsounder.instruments.drivers import DRIVERS, DriverClass, find_driver
@@ -31,6 +34,9 @@ class Receiver(Instrument, Protocol):
 class StationReceiver(Receiver, Protocol):
     driver: DriverClass
 
+    def stream(self) -> AsyncGenerator[Powers | readings.IQ, None]:
+        """Yield blocks until it is closed, for a spinning horn. Its driver must have `stream`."""
+
 
 def receiver_for(
     station: bench_file.StationTable, table: Any, library: str, clock: Clock
@@ -53,7 +59,7 @@ def receiver_class(name: str) -> Any:
 class _Declared:
     """Puts a driver that is a `Receiver` itself behind its converter, and names its failures."""
 
-    def __init__(self, driver: DriverClass, inner: Receiver, if_ghz: float | None) -> None:
+    def __init__(self, driver: DriverClass, inner: Any, if_ghz: float | None) -> None:
         self.driver, self._inner, self._if_ghz = driver, inner, if_ghz
         self.kind, self.identity, self.settings = inner.kind, "", dict[str, Any]()
 
@@ -69,7 +75,14 @@ class _Declared:
 
     async def read(self) -> readings.Reading:
         with named_failures(self.driver, "read"):
-            return await self._inner.read()
+            reading: readings.Reading = await self._inner.read()
+        return reading
+
+    async def stream(self) -> AsyncGenerator[Powers | readings.IQ, None]:
+        with named_failures(self.driver, "stream"):
+            async with contextlib.aclosing(self._inner.stream()) as blocks:
+                async for block in blocks:
+                    yield block
 
     def close(self) -> None:
         with named_failures(self.driver, "close"):

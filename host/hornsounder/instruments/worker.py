@@ -16,6 +16,7 @@ Outcome = concurrent.futures.Future[
     tuple[Any, BaseException | None]
 ]  # a result, or what was raised
 Frames = list[tuple[FrameType, int]]  # each with its line, the innermost last
+_LAST_CHANCE_S = 0.05  # for an async call that is nearly done, such as the end of a stream
 
 
 class Worker:
@@ -65,6 +66,7 @@ class Worker:
 
     def _start(self, call: Callable[[], Any], outcome: Outcome) -> None:
         if self._task and not self._task.done():
+            self._loop.run_until_complete(asyncio.wait([self._task], timeout=_LAST_CHANCE_S))
             self._task.cancel()
             self._loop.run_until_complete(asyncio.wait([self._task], timeout=1))
         with _caught(outcome):

@@ -80,7 +80,7 @@ class Rig:
                 if refusal.code == "rebooted":
                     await self._greet_again()
                 else:
-                    await self._pause(RETRY_S)
+                    await self.pause(RETRY_S)
 
     async def stage(self, setup: Setup, *, transmitter_on: bool = True) -> None:
         """Tell a simulated world how both ends stand. A board is sent nothing."""
@@ -189,7 +189,8 @@ class Rig:
             )
         self.identity = hello
 
-    async def _pause(self, duration_s: float) -> None:
+    async def pause(self, duration_s: float) -> None:
+        """Wait by the rig's own clock, which in a simulator runs only while a host listens."""
         until_s = self.transport.now_s() + duration_s
         while self.transport.now_s() < until_s:
             await self._connection.frames(duration_s)

@@ -3,10 +3,13 @@
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from hornsounder.core.setup import Setup
-from hornsounder.errors import RigError
+from hornsounder.errors import InputError, RigError
+
+if TYPE_CHECKING:
+    from hornsounder.instruments.station import Station
 
 
 class DisconnectedError(RigError):
@@ -43,6 +46,15 @@ class Transport(ABC):
 
     def now_s(self) -> float:
         return time.monotonic()
+
+    def station(self, bench: str, receiver: str | None) -> "Station | None":
+        """Return the simulated bench that hangs on this rig, or None if `bench` names a file."""
+        if bench == "sim" or "://" in bench:
+            raise InputError(
+                "A bench is a TOML file, or sim:// with --rig sim://. For a simulated receiver on "
+                "a served rig, give 'sounder sim' --bench too, and use the file that it prints."
+            )
+        return None
 
     def stage(self, setup: Setup, *, transmitter_on: bool = True) -> None:  # noqa: B027
         """Tell a simulated world how the transmitter stands. People move a real one."""

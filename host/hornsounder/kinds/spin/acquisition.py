@@ -1,6 +1,7 @@
 """Recording one link from a rig into a campaign."""
 
 import contextlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +15,9 @@ from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup
 from hornsounder.errors import DataError, InputError, RigError, SounderError
 from hornsounder.instruments.engineer import Engineer, Request, TakeBackError
+from hornsounder.instruments.station import Station
 from hornsounder.kinds.spin import site_noise
+from hornsounder.kinds.spin.bench_stream import BenchStream
 from hornsounder.kinds.spin.planning import LinkPlan, plan_link, turns_for
 from hornsounder.kinds.spin.progress import (
     SpinProgress,
@@ -23,8 +26,8 @@ from hornsounder.kinds.spin.progress import (
     tilt_back_request,
     tilt_request,
 )
+from hornsounder.kinds.spin.receiving import board_plan, fitted, spinning_station
 from hornsounder.kinds.spin.records import BY_HAND, NAME, CaptureSink
-from hornsounder.kinds.spin.scan import check_gain_state
 from hornsounder.rig.driver import Rig
 from hornsounder.rig.messages import Plan, Status
 from hornsounder.rig.stream import Ending
@@ -44,6 +47,8 @@ async def acquire(
     rpm: float = 120.0,
     moved_m: float | None = None,
     tilts: int | None = None,
+    bench: "str | os.PathLike[str] | Station | None" = None,
+    receiver: str | None = None,
     calibration: Calibration | None = None,
     gain_state: int | None = None,
     rate_hz: int | None = None,
@@ -57,6 +62,11 @@ async def acquire(
     `rig` comes from `connect`. A negative `rpm` turns anticlockwise. Without a `calibration`,
     data-sheet values are used and the link is flagged. A probe turn chooses the `gain_state`, and
     the board's settings give the `rate_hz` of sampling, unless they are given.
+
+    With `bench`, a bench file or sim://, its receiver reads the power, and the rig gives only the
+    angles. `receiver` chooses among several. The horn then turns both ways, from which the link
+    finds the lag between the two clocks. The bench file and its references give the transmit power
+    and the antennas, and `calibration` only the encoder's zero and the servo.
 
     With `moved_m`, here or in the set-up, someone slides the portable antenna so far meanwhile,
     and the link is the local mean. With `tilts`, it joins so many tilts of the horn, a beamwidth
@@ -87,18 +97,13 @@ async def acquire(
     elif moved_m is not None:
         setup = replace(setup, moved_m=moved_m)
     turns = turns_for(seconds, rpm)
-    with campaign.writing():
+    station = spinning_station(rig, bench, receiver)
+    with campaign.writing(), contextlib.ExitStack() as stack:
         applied = campaign.applied(calibration or datasheet(rig.identity.simulated_ghz))
-        applied.check_rig(rig.identity)
-        applied.check_detector(rig.identity)
-        applied.check_setup(setup)
-        check_gain_state(
-            applied, rig.identity.gain_states - 1 if gain_state is None else gain_state
-        )
-        board = Plan(
-            rpm=rpm, turns=turns, gain=gain_state, rate_hz=rate_hz, clip_codes=applied.clip_codes
-        )
-        plan = plan_link(setup, board, tilts, rig.identity, applied)
+        setup, as_fitted = fitted(rig.identity, applied, station, setup)
+        board = Plan(rpm=rpm, turns=turns, rate_hz=rate_hz)
+        board = board_plan(board, rig.identity, applied, station, gain_state)
+        plan = plan_link(setup, board, tilts, rig.identity, as_fitted)
         details: dict[str, Any] = {"plan": plan.board}
         if plan.tilts_by_hand_deg:
             details[BY_HAND] = plan.tilts_by_hand_deg
@@ -108,12 +113,16 @@ async def acquire(
                     "Pass engineer=, or leave the tilts out."
                 )
 
+        own = Receiver(rig.identity.name, rig.identity.board)
+        freq_ghz = rig.identity.simulated_ghz or applied.record.freq_ghz
+
         def begin() -> CaptureWriter:
             return campaign.begin(
                 site_noise.NAME if transmitter_off else NAME,
                 plan.setup,
-                freq_ghz=rig.identity.simulated_ghz or applied.record.freq_ghz,
-                receiver=Receiver(rig.identity.name, rig.identity.board),
+                freq_ghz=station.freq_ghz if station else freq_ghz,
+                receiver=stream.receiver if stream else own,
+                platform=own if stream else None,
                 calibration=applied.digest,
                 details={"rig": rig.identity, **details},
             )
@@ -121,8 +130,14 @@ async def acquire(
         check_header_size(setup, rig.identity, details)
         campaign.keep_calibration(applied.record)
         sink = CaptureSink(begin)
-        recording = _Recording(rig, plan, sink, progress, watch, on_loss)
         await rig.stage(plan.setup, transmitter_on=not transmitter_off)
+        stream = None
+        if station:
+            station.engineer = engineer or station.engineer
+            station.stage(plan.setup)
+            stream = BenchStream(station, stack.enter_context(station.instruments()), rig, sink)
+            await stream.open()
+        recording = _Recording(rig, plan, sink, progress, watch, on_loss, stream)
         if engineer and plan.setup.moved_m:
             engineer.tell(slide_instruction(plan))
         try:
@@ -164,13 +179,16 @@ class _Recording:
     progress: Callable[[SpinProgress], None] | None
     watch: LinkWatcher | None
     on_loss: Callable[[int], None] | None
+    stream: BenchStream | None
 
     async def sweep(self, number: int) -> bool:
         """Spin the horn up and record, and return whether all the turns were."""
         self.sink.begin_sweep(number)
         watch = partial(self._report, number)
-        ending = await self.rig.record(self.plan.board, self.sink, watch=watch, on_end=self._ended)
-        return ending.outcome == "complete"
+        async with self.stream.running() if self.stream else contextlib.nullcontext():
+            board = self.plan.board
+            ending = await self.rig.record(board, self.sink, watch=watch, on_end=self._ended)
+        return ending.outcome == "complete" and not (self.stream and self.stream.failure)
 
     async def tilt_by_hand(self, engineer: Engineer, usual_deg: float) -> None:
         """Record at each tilt in turn, and have the horn put back to its usual tilt."""
@@ -214,6 +232,8 @@ class _Recording:
 
     def _report(self, sweep: int, status: Status) -> bool | None:
         link_id, lost = self.sink.link_id, self.sink.missing_before(status.oldest)
+        if self.stream and self.stream.stamp(status):
+            return True
         if self.on_loss and lost:
             self.on_loss(lost)
         if self.progress:

@@ -46,14 +46,17 @@ def reduce_visits(
     `several` tilts were asked for. An `older` capture could record neither a path nor a site.
     """
     scans = [
-        replace(v.scan, moving=setup.moved_m > 0, noise_from_elsewhere=not older) for v in visits
+        replace(
+            scan, moving=setup.moved_m > 0, noise_from_elsewhere=scan.noise_mw > 0 and not older
+        )
+        for scan in (visit.scan for visit in visits)
     ]
     scans = [on_site_floor(scan, site) for scan in scans] if site else scans
     slack_deg = calibration.servo_slack_deg if visits[0].by_servo else None
     # For a single tilt, the servo was asked for whatever reaches the set-up's.
-    tilts_deg = _reached_deg(visits, calibration) if several else [setup.rx_tilt_deg]
+    tilts_deg = _reached_deg(visits, calibration) if several else [setup.rx_tilt_deg] * len(visits)
     parts = {}
-    if several or setup.moved_m:
+    if several or setup.moved_m or len(visits) > 1:
         parts = parts_by_tilt(list(zip(tilts_deg, scans, strict=True)))
     if len(parts) > 1:
         reduced = _joined(parts, setup, calibration, site, slack_deg)

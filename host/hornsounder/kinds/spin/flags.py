@@ -16,6 +16,7 @@ FLAGS: Flags = {
         "check",
         "Lower the receiver's rate, or close other programs, so that it loses no readings.",
     ),
+    "off-tune": ("redo", "Let the source warm up, or widen the receiver's filter; record again."),
     "elevation-edge": stepped.FLAGS["elevation-edge"],
     "steep-departure": (
         "check",

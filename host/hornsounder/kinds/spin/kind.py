@@ -2,10 +2,11 @@
 
 from hornsounder.campaign.kinds import Kind, Sections
 from hornsounder.kinds.spin import site_noise
+from hornsounder.kinds.spin.bench_scan import REFERENCE
 from hornsounder.kinds.spin.quantities import FIELDS
 from hornsounder.kinds.spin.records import NAME, read_samples
 from hornsounder.kinds.spin.reduction import compute_link, revise_links, summary
-from hornsounder.kinds.spin.scan import turn_arrays
+from hornsounder.kinds.spin.visits import turn_arrays
 
 
 def _sections() -> Sections:
@@ -23,6 +24,7 @@ SPIN = Kind(
     summary=summary,
     view=read_samples,
     reference=site_noise.NAME,
+    more_references=(REFERENCE,),
     revise=revise_links,
 )
 SITE_NOISE = Kind(

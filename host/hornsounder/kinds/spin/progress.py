@@ -27,10 +27,13 @@ def progress_of(
     done, rpm, moved_cm = sweep * turns + status.turns, abs(status.rpm), 100 * plan.setup.moved_m
     share = None
     if status.state == "recording":
-        text = f"Recording: turn {done} of {sweeps * turns}, {rpm:.0f} RPM"
+        doing = "Reversing" if status.reversing else "Recording"
+        text = f"{doing}: turn {done} of {sweeps * turns}, {rpm:.0f} RPM"
         if moved_cm:
-            share = min(1.0, status.sampled / rate_hz / plan.sweep_s)
-            text += f", slide to {share * moved_cm:.0f} of {moved_cm:.0f} cm"
+            by_time = status.sampled / rate_hz / plan.sweep_s  # which a reversal would count in
+            share = min(1.0, status.turns / turns if plan.board.both_ways else by_time)
+            how = "hold the antenna at" if status.reversing else "slide to"
+            text += f", {how} {share * moved_cm:.0f} of {moved_cm:.0f} cm"
         text += f", {lost} samples lost" * bool(lost)
     else:
         text = f"Spinning up: {rpm:.0f} RPM"
@@ -53,7 +56,7 @@ def slide_instruction(plan: LinkPlan) -> str:
         f"Once the horn is at speed, slide the portable antenna {100 * plan.setup.moved_m:.0f} cm "
         f"in {plan.sweep_s:.3g} s{again}: evenly, on a slant, up and across the path, without "
         "turning it."
-    )
+    ) + " Hold it still while the horn reverses, half way." * bool(plan.board.both_ways)
 
 
 def tilt_request(plan: LinkPlan, sweep: int) -> Request:

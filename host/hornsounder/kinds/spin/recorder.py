@@ -1,6 +1,7 @@
 """Our own rig as a `Recorder`, which is how a survey sees it."""
 
 import contextlib
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
@@ -9,17 +10,20 @@ from hornsounder.calibration.apply import Applied
 from hornsounder.calibration.record import Calibration, datasheet
 from hornsounder.campaign.kinds import Progress
 from hornsounder.campaign.store import Campaign
+from hornsounder.core import elevation
 from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup, plain_value
 from hornsounder.core.stated_path import conflicts
 from hornsounder.core.verdict import Finding, finding
 from hornsounder.errors import DataError, InputError
 from hornsounder.formats.storage import now_utc
+from hornsounder.instruments.bench_file import RECEIVER
 from hornsounder.instruments.engineer import Engineer
 from hornsounder.kinds.spin.acquisition import acquire
 from hornsounder.kinds.spin.maths.tilts import expected_elevation_deg
 from hornsounder.kinds.spin.planning import LinkPlan, check_tilt_count, plan_link, turns_for
 from hornsounder.kinds.spin.progress import SpinProgress as SpinProgress
+from hornsounder.kinds.spin.receiving import fitted, spinning_station
 from hornsounder.kinds.spin.records import NAME
 from hornsounder.kinds.spin.site_noise import summary
 from hornsounder.rig.driver import Rig
@@ -33,7 +37,7 @@ class SpinRecorder:
     """Records links of `seconds` at `rpm` from a rig.
 
     With `target_error_db`, a link ends sooner once its standard error is below that. `acquire`
-    explains `moved_m`, `tilts` and `engineer`.
+    explains `bench`, `receiver`, `moved_m`, `tilts` and `engineer`.
     """
 
     kind = NAME
@@ -44,6 +48,8 @@ class SpinRecorder:
         *,
         seconds: float = 20.0,
         rpm: float = 120.0,
+        bench: "str | os.PathLike[str] | None" = None,
+        receiver: str | None = None,
         calibration: Calibration | None = None,
         target_error_db: float | None = None,
         moved_m: float | None = None,
@@ -53,9 +59,10 @@ class SpinRecorder:
         check_tilt_count(tilts)
         self.moved_m = None if moved_m is None else plain_value("moved_m", moved_m)
         self.tilts, self._engineer = tilts, engineer
-        if target_error_db is not None and (moved_m or (tilts or 1) > 1):
+        if target_error_db is not None and (moved_m or (tilts or 1) > 1 or bench):
+            cut = "its way back" if bench else "its slide or its tilts"
             raise InputError(
-                "A link that ends at a target error would cut its slide or its tilts short. "
+                f"A link that ends at a target error would cut {cut} short. "
                 "Leave out --target-error-db, and set the length with --seconds."
             )
         self.turns = turns_for(seconds, rpm)
@@ -64,8 +71,12 @@ class SpinRecorder:
         self._calibration_given = calibration is not None
         self._applied = Applied(calibration or datasheet())
         self._simulated_ghz: float | None = None
+        self._station = spinning_station(rig, bench, receiver)
 
     async def __aenter__(self) -> Self:
+        if self._station:  # so that a fault shows before the first stop
+            with self._station.instruments() as instruments:
+                await instruments.open([RECEIVER])
         await self._rig.__aenter__()
         self._simulated_ghz = self._rig.identity.simulated_ghz
         if self._simulated_ghz and not self._calibration_given:
@@ -77,29 +88,31 @@ class SpinRecorder:
 
     @property
     def freq_ghz(self) -> float:
-        return self._simulated_ghz or self._applied.record.freq_ghz
+        own_ghz = self._simulated_ghz or self._applied.record.freq_ghz
+        return self._station.freq_ghz if self._station else own_ghz
 
     def carry_over(self, campaign: Campaign) -> list[str]:
         """Unless a calibration was given, take the one that this rig last used in the campaign."""
         if self._calibration_given:
             return []
-        own = (link for link in campaign.links() if link.board == self._rig.identity.board)
-        for digest in dict.fromkeys(reversed([link.calibration or "" for link in own])):
+        used = [link.calibration for link in campaign.links() if link.calibration]
+        for digest in dict.fromkeys(reversed(used)):
             with contextlib.suppress(DataError):  # its links say that the copy is lost
-                if (record := campaign.calibration(digest)).rig:
+                record = campaign.calibration(digest)
+                if record.rig and record.rig.board == self._rig.identity.board:
                     self._applied = campaign.applied(record)
                     return [f"The rig's calibration of {(record.date or '')[:10]} is carried over."]
         return []
 
     def foreseen(self, setup: Setup) -> list[Finding]:
         """Return what a link with this set-up will be flagged for, however well it is recorded."""
-        self._applied.check_rig(self._rig.identity)
-        self._applied.check_detector(self._rig.identity)
-        self._applied.check_setup(setup)
-        plan, ideal = self.plan(setup), self._rig.identity.ideal
+        rig, plan = self._rig.identity, self.plan(setup)
+        setup, applied = fitted(rig, self._applied, self._station, plan.setup)
+        own = [] if self._station else [*applied.record_findings(setup, now_utc(), None, rig.ideal)]
         if self.tilts is None or self.tilts == 1:
-            return list(self._applied.findings(plan.setup, now_utc(), None, ideal))
-        found = [*conflicts(setup), *self._applied.record_findings(setup, now_utc(), None, ideal)]
+            arrival = elevation.arrival(setup, applied.horn)
+            return [*elevation.findings(setup, applied.horn, arrival), *own]
+        found = [*conflicts(setup), *own]
         wave_deg, (low_deg, *_, high_deg) = expected_elevation_deg(setup), plan.tilts_deg
         if not low_deg <= wave_deg <= high_deg:
             reason = (
@@ -112,19 +125,29 @@ class SpinRecorder:
     def plan(self, setup: Setup) -> LinkPlan:
         """Return how a link with this set-up will be recorded, or raise InputError."""
         setup = setup if self.moved_m is None else replace(setup, moved_m=self.moved_m)
-        board = Plan(rpm=self._rpm, turns=self.turns)
-        return plan_link(setup, board, self.tilts, self._rig.identity, self._applied)
+        rig, board = self._rig.identity, Plan(rpm=self._rpm, turns=self.turns)
+        setup, applied = fitted(rig, self._applied, self._station, setup)
+        return plan_link(setup, board, self.tilts, rig, applied)
 
     def level_dbm(self, link: Link) -> tuple[float, float, float] | None:
         """Return the link's peak, the noise, and the level at which the receiver clips."""
-        if link.gain_state is None or link.spectrum is None:
+        if (limits_dbm := self._range_dbm(link)) is None or link.spectrum is None:
+            return None
+        peak_dbm = (link.omni_power_dbm or -300.0) + (link.azimuth_gain_db or 0.0)
+        # The mean peak of a fading link can lie well below the peaks that clipped.
+        return max(peak_dbm, limits_dbm["clipped" in link.flags]), *limits_dbm
+
+    def _range_dbm(self, link: Link) -> tuple[float, float] | None:
+        if self._station:
+            most_dbm = self._station.table.receiver.most_dbm
+            if link.omni_power_dbm is None or link.snr_db is None or most_dbm is None:
+                return None
+            return link.omni_power_dbm - link.snr_db, most_dbm
+        if link.gain_state is None:
             return None
         states = self._applied.record.gain_states
         state = states[min(link.gain_state, len(states) - 1)]
-        peak_dbm = (link.omni_power_dbm or -300.0) + (link.azimuth_gain_db or 0.0)
-        # The mean peak of a fading link can lie well below the peaks that clipped.
-        least_dbm = state.compression_dbm if "clipped" in link.flags else state.noise_dbm
-        return max(peak_dbm, least_dbm), state.noise_dbm, state.compression_dbm
+        return state.noise_dbm, state.compression_dbm
 
     async def record(self, campaign: Campaign, setup: Setup, report: _Report) -> Link:
         """Record one link."""
@@ -155,4 +178,4 @@ class SpinRecorder:
 
     async def _acquire(self, campaign: Campaign, setup: Setup, **options: Any) -> Link:
         options |= {"seconds": self._seconds, "rpm": self._rpm, "calibration": self._applied.record}
-        return await acquire(campaign, self._rig, setup, **options)
+        return await acquire(campaign, self._rig, setup, bench=self._station, **options)

@@ -29,6 +29,10 @@ class SpinHeader(Header, frozen=True, kw_only=True):
     tilts_by_hand_deg: list[float] | None = None  # the plan was carried out once at each
 
     @property
+    def rate_hz(self) -> int:
+        return self.plan.rate_hz or self.rig.rate_hz
+
+    @property
     def tilts_deg(self) -> list[float]:
         """The tilts that the samples' flags count through."""
         return self.tilts_by_hand_deg or self.plan.tilts_deg or [self.setup.rx_tilt_deg]
@@ -46,6 +50,8 @@ class Sweep(NamedTuple):
 
     samples: np.ndarray
     status: Status | None
+    ticket: int = 0
+    first: int = 0  # the index of the first sample that is here
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,6 +110,11 @@ class CaptureSink:
         """Say how the capture is to be closed, unless more follows."""
         self._outcome, self.reason, self._status = outcome, reason, status or self._status
 
+    def failed(self, reason: str) -> None:
+        """Say that another instrument failed. That is the cause, unless the board has its own."""
+        if self._outcome in ("complete", "enough"):
+            self.ended("fault", reason)
+
     def samples(self, link: int, first: int, records: bytes) -> None:
         if self._tilt_index:  # where a servo's board puts it, so that no damage can part the two
             marked = np.frombuffer(records, SAMPLE).copy()
@@ -131,6 +142,11 @@ class CaptureSink:
             self._writer.append(MESSAGE, text.encode())
         else:
             self.early_messages.append(text)
+
+    def append(self, record_type: int, payload: bytes) -> None:
+        """Store another kind of record, if the capture has begun."""
+        if self._writer:
+            self._writer.append(record_type, payload)
 
     def sync(self, status: Status) -> None:
         if self._writer:
@@ -163,11 +179,13 @@ def read_samples(capture: Capture) -> SpinCapture:
         parts = [(capture.payloads(DATA), status)]
     else:
         parts = _by_ticket(capture, status) or [([], status)]
-    sweeps, lost = [], 0
+    sweeps, lost, bench = [], 0, header and header.platform
     for payloads, last_status in parts:
         samples, end = _in_order(payloads)
         lost += max(end, last_status.sampled if last_status else 0) - len(samples)
-        sweeps.append(Sweep(samples, last_status))
+        whole = (p for p in payloads if len(p) >= _DATA_HEADER.size)
+        start = min(map(_DATA_HEADER.unpack_from, whole), default=()) if bench else ()
+        sweeps.append(Sweep(samples, last_status, *start))
     if len(sweeps) > 1:
         samples = np.concatenate([sweep.samples for sweep in sweeps])
     messages = [bytes(text).decode(errors="replace") for text in capture.payloads(MESSAGE)]

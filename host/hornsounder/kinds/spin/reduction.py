@@ -9,6 +9,7 @@ import numpy as np
 from hornsounder.calibration.apply import Applied
 from hornsounder.campaign.kinds import Inputs
 from hornsounder.core import elevation
+from hornsounder.core.antenna import Antenna
 from hornsounder.core.link import Link
 from hornsounder.core.local_mean import standing_echo_uncertainty_db
 from hornsounder.core.setup import Setup
@@ -16,8 +17,9 @@ from hornsounder.core.verdict import Finding, finding, worst_first
 from hornsounder.kinds.spin.elevations import reduce_visits
 from hornsounder.kinds.spin.maths.reduction import Part
 from hornsounder.kinds.spin.maths.slide import UNSEEN_FADING, fading_share, slow_fade_uncertainty_db
-from hornsounder.kinds.spin.scan import Visit, capture_visits, recording_findings, unpacked
+from hornsounder.kinds.spin.scan import Visit, recording_findings
 from hornsounder.kinds.spin.site_noise import site_of
+from hornsounder.kinds.spin.visits import calibrated
 from hornsounder.rig.messages import Plan
 
 _HEADROOM_DB = 6.0
@@ -27,23 +29,28 @@ _NEAR_NOISE_DB = 10.0  # where a floor that is 1 dB off moves a link by 0.1 dB
 
 def compute_link(inputs: Inputs) -> Link:
     """Return the link of a capture, with its findings."""
-    capture, setup, calibration = unpacked(inputs)
+    (capture, calibration, visits, bench), setup = calibrated(inputs), inputs.setup
     assert capture.header
-    visits, site = capture_visits(capture, setup, calibration), site_of(inputs, calibration)
+    site = bench.site if bench else site_of(inputs, calibration)
     # Version 1 could record neither a path nor a site's noise, and its links keep their figures.
     older, several = inputs.header.version == 1, len(capture.header.tilts_deg) > 1
     (link, fields, findings, tilts_deg), strongest = reduce_visits(
         visits, setup, calibration, site, several=several, older=older
     )
-    samples = _strongest_samples(visits)
-    temperature_c = capture.status.temperature_c if capture.status else None
-    ideal = capture.header.rig.ideal
     findings += [
         *(_for_attenuator(found, setup) for found in link.findings),
-        *calibration.record_findings(setup, inputs.header.recorded_at, temperature_c, ideal),
         *recording_findings(capture, link.turns),
-        *_level_findings(samples, setup, calibration, link),
     ]
+    if bench:
+        findings += bench.findings()
+    else:
+        samples, ideal = _strongest_samples(visits), capture.header.rig.ideal
+        heat_c = capture.status.temperature_c if capture.status else None
+        findings += calibration.record_findings(setup, inputs.header.recorded_at, heat_c, ideal)
+        findings += _level_findings(samples, setup, calibration, link)
+        gain_state = int(samples["gain"][-1]) if len(samples) else None
+        fields |= {"samples": len(capture.samples), "gain_state": gain_state}
+        fields["temperature_c"] = heat_c
     if any(found.flag == "clipped" for found in findings):  # which makes the tilts look alike
         findings = [found for found in findings if found.flag != "elevation-edge"]
     nominal_db = echo_db = None
@@ -60,17 +67,14 @@ def compute_link(inputs: Inputs) -> Link:
             slid_m = setup.moved_m * _slid_share(capture.header.plan, strongest)
             echo_db = slow_fade_uncertainty_db(echo_db, setup, slid_m, freq_ghz, fading)
             findings += _slide_findings(setup, fading)
-    return replace(
+    link = replace(
         link,
         **calibration.horn.link_fields,
         **fields,
         path_gain_nominal_db=nominal_db,
         standing_echo_uncertainty_db=echo_db,
         calibration_uncertainty_db=calibration.record.uncertainty_db,
-        samples=len(capture.samples),
         samples_lost=capture.samples_lost,
-        gain_state=int(samples["gain"][-1]) if len(samples) else None,
-        temperature_c=temperature_c,
         notes=(*capture.messages, *(() if older else _noise_notes(link))),
         findings=worst_first(findings),
         figures={
@@ -79,6 +83,7 @@ def compute_link(inputs: Inputs) -> Link:
             "tilts_deg": tilts_deg,
         },
     )
+    return bench.finished(link) if bench else link
 
 
 def _strongest_samples(visits: list[Visit]) -> np.ndarray:
@@ -109,7 +114,14 @@ def _slide_findings(setup: Setup, fading: float) -> Iterator[Finding]:
 
 def revise_links(links: list[Link], applied: Callable[[str], Applied]) -> list[Link]:
     """Return the links, with the elevation found at each stop that has two tilts."""
-    return elevation.with_found_elevations(links, lambda n: applied(n.calibration or "").horn)
+
+    def horn_of(link: Link) -> Antenna:
+        if "receiver_gaps" not in link.figures:
+            return applied(link.calibration or "").horn
+        widths_deg = link.rx_beamwidth_deg, link.rx_elevation_beamwidth_deg  # of a bench's horn
+        return Antenna(link.rx_peak_gain_dbi or 0.0, *widths_deg)
+
+    return elevation.with_found_elevations(links, horn_of)
 
 
 def summary(link: Link) -> dict[str, str]:
@@ -117,6 +129,15 @@ def summary(link: Link) -> dict[str, str]:
     lines = {}
     if len(tilts_deg := link.figures.get("tilts_deg", ())) > 1:
         lines["Tilts"] = f"{len(tilts_deg)}, from {tilts_deg[0]:z.0f}° to {tilts_deg[-1]:z.0f}°"
+    if (lag_ms := link.figures.get("lag_ms")) is not None:
+        figures = link.figures
+        lines["Receiver's clock"] = (
+            f"{lag_ms:z.1f} ± {figures['lag_uncertainty_ms']:.1f} ms late, drifting by "
+            f"{figures['clock_drift_ppm']:z.0f} ± {figures['clock_drift_uncertainty_ppm']:.0f} ppm"
+        )
+        lines["Angle"] = f"within ±{2 * figures['aoa_uncertainty_deg']:.1f}° (95%)"
+    if gaps := link.figures.get("receiver_gaps"):
+        lines["Gaps"] = f"{gaps} in the receiver's readings; those turns are left out"
     if link.site_noise_id is not None:
         lines["Noise floor"] = f"the site's, from capture {link.site_noise_id}"
     if link.elevation_note:

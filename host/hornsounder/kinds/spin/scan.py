@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hornsounder.calibration.apply import Applied
-from hornsounder.campaign.kinds import Array, Inputs
+from hornsounder.campaign.kinds import Inputs
 from hornsounder.core.setup import Setup
 from hornsounder.core.units import Floats
 from hornsounder.core.verdict import Finding, finding
@@ -19,7 +19,7 @@ from hornsounder.errors import InputError
 from hornsounder.kinds.spin.maths.reduction import MIN_TURNS, SpinScan
 from hornsounder.kinds.spin.maths.resample import resample
 from hornsounder.kinds.spin.records import SpinCapture, SpinHeader, Sweep, read_samples
-from hornsounder.rig.messages import elapsed_s, encoder_deg
+from hornsounder.rig.messages import elapsed_s, encoder_deg, unwrapped_deg
 from hornsounder_fw import wire
 
 _LEAST_TURNS = 2  # of a tilt, to tell its scatter
@@ -57,21 +57,6 @@ def check_gain_state(calibration: Applied, gain_state: int) -> None:
         )
 
 
-def turn_arrays(inputs: Inputs) -> dict[str, Array]:
-    """Return the power in each complete turn, on a 1° grid from north, and any several tilts."""
-    capture, setup, calibration = unpacked(inputs)
-    visits = capture_visits(capture, setup, calibration)
-    resampled = (resample(visit.scan.azimuth_deg, visit.scan.power_mw) for visit in visits)
-    powers_mw = [turns.by_azimuth(turns.power_mw) for turns in resampled]
-    meaning = "power at the horn's port in each complete turn, less the mean noise"
-    arrays = {"turn_power_mw": Array(np.vstack(powers_mw), ("turn", "azimuth_deg"), "mW", meaning)}
-    if capture.header and len(capture.header.tilts_deg) > 1:
-        tilts_deg = np.repeat([visit.tilt_deg for visit in visits], list(map(len, powers_mw)))
-        meaning = "upward tilt of the horn in each complete turn, as it was asked for"
-        arrays["turn_tilt_deg"] = Array(tilts_deg, ("turn",), "degree", meaning)
-    return arrays
-
-
 def capture_visits(capture: SpinCapture, setup: Setup, calibration: Applied) -> list[Visit]:
     """Return the horn's stays at its tilts, in the order recorded. There is always one.
 
@@ -84,14 +69,10 @@ def capture_visits(capture: SpinCapture, setup: Setup, calibration: Applied) -> 
     if len(tilts_deg) == 1:
         as_set = by_servo and setup.rx_tilt_deg == header.setup.rx_tilt_deg
         return [Visit(setup.rx_tilt_deg, as_set, *capture_scan(capture, setup, calibration))]
-    if setup.rx_tilt_deg != header.setup.rx_tilt_deg:
-        raise InputError(
-            f"It was recorded at the tilts {_degrees(tilts_deg)}, which rx_tilt_deg cannot change. "
-            "If they were set wrongly, record the stop again."
-        )
+    check_tilt(header, setup)
     visits = []
     for sweep in capture.sweeps:
-        for index, samples, start_s in _stays(sweep.samples, header):
+        for index, samples, start_s in stays(sweep.samples, header):
             scan = _scan(Sweep(samples, sweep.status), header, setup, calibration)
             scan = replace(scan, time_s=elapsed_s(samples) + start_s)
             visits.append(Visit(tilts_deg[index], by_servo, scan, samples))
@@ -101,14 +82,24 @@ def capture_visits(capture: SpinCapture, setup: Setup, calibration: Applied) -> 
     ]
 
 
-def _stays(samples: np.ndarray, header: SpinHeader) -> Iterator[tuple[int, np.ndarray, float]]:
+def check_tilt(header: SpinHeader, setup: Setup) -> None:
+    """Refuse a corrected tilt for a link of several."""
+    if len(header.tilts_deg) > 1 and setup.rx_tilt_deg != header.setup.rx_tilt_deg:
+        raise InputError(
+            f"It was recorded at the tilts {_degrees(header.tilts_deg)}, which rx_tilt_deg cannot "
+            "change. If they were set wrongly, record the stop again."
+        )
+
+
+def stays(samples: np.ndarray, header: SpinHeader) -> Iterator[tuple[int, np.ndarray, float]]:
     """Yield the tilt's index, the clean samples and the starting time of each stay of a sweep."""
     time_s, trusted = elapsed_s(samples), _is_trusted(samples)
-    state = samples["flags"] & ~np.uint8(wire.TILTING - 1)  # the index, and whether it moves
+    between = wire.TILTING | wire.SETTLING * bool(header.plan.both_ways)  # it moves, or reverses
+    state = samples["flags"] & (~np.uint8(wire.TILTING - 1) | between)
     edges = [0, *(np.flatnonzero(state[1:] != state[:-1]) + 1).tolist(), len(samples)]
-    period_s = 1 / (header.plan.rate_hz or header.rig.rate_hz)
+    period_s = 1 / header.rate_hz
     for first, end in pairwise(edges if len(samples) else []):
-        if state[first] & wire.TILTING:
+        if state[first] & between:
             continue
         # The next sample closes the last turn. A servo does not start to move so soon.
         end += end < len(samples) and bool(time_s[end] - time_s[end - 1] < 1.5 * period_s)
@@ -191,8 +182,9 @@ def recording_findings(capture: SpinCapture, turns: int) -> Iterator[Finding]:
 def _missing_tilts(capture: SpinCapture, header: SpinHeader) -> Iterator[Finding]:
     turns = Counter[float]()
     for sweep in capture.sweeps:
-        for index, samples, _ in _stays(sweep.samples, header):
-            angle_deg = encoder_deg(samples, header.rig.counts_per_turn, header.plan.rpm)
+        for index, samples, _ in stays(sweep.samples, header):
+            angles_of = unwrapped_deg if header.plan.both_ways else encoder_deg
+            angle_deg = angles_of(samples, header.rig.counts_per_turn, header.plan.rpm)
             turns[header.tilts_deg[index]] += len(resample(angle_deg, angle_deg).numbers)
     if missing_deg := [tilt_deg for tilt_deg in header.tilts_deg if turns[tilt_deg] < _LEAST_TURNS]:
         yield finding(

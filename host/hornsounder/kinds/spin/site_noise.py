@@ -8,9 +8,11 @@ from hornsounder.calibration.apply import Applied
 from hornsounder.campaign.kinds import Inputs
 from hornsounder.core.link import Link
 from hornsounder.core.setup import Setup
+from hornsounder.kinds.spin.maths.joining import parts_by_tilt
 from hornsounder.kinds.spin.maths.site_noise import measure_site_noise
 from hornsounder.kinds.spin.records import read_samples
-from hornsounder.kinds.spin.scan import capture_scan, recording_findings, unpacked
+from hornsounder.kinds.spin.scan import capture_scan, recording_findings
+from hornsounder.kinds.spin.visits import calibrated
 
 NAME = "spin-noise"
 _NO_DISTANCE_M = 1.0  # every set-up needs one
@@ -24,8 +26,14 @@ def receiver_only(fields: Mapping[str, Any]) -> Setup:
 
 def compute_noise(inputs: Inputs) -> Link:
     """Return the result of a transmitter-off capture. Its spectrum is the interference, in mW."""
-    capture, setup, calibration = unpacked(inputs)
-    site = measure_site_noise(capture_scan(capture, setup, calibration)[0])
+    capture, _, visits, bench = calibrated(inputs)
+    scan = visits[0].scan
+    if bench and (parts := parts_by_tilt([(0.0, visit.scan) for visit in visits])):
+        scan = parts[0.0].scan
+    site = measure_site_noise(scan)
+    if bench:
+        site = replace(site, figures=site.figures | {"conditions": bench.conditions})
+        site = site.with_findings(*(found for found in bench.findings() if found.flag == "clipped"))
     return replace(
         site,
         samples=len(capture.samples),
@@ -54,9 +62,12 @@ def summary(result: Link) -> dict[str, str]:
     interferer = "none detected"
     if result.interferer_deg is not None:
         interferer = f"{result.interferer_dbm:.1f} dBm, from {round(result.interferer_deg) % 360}°"
+    noise = f"{result.figures['noise_dbm']:.2f} dBm"
+    if offset_db is not None:
+        whose = "receiver's own" if "conditions" in result.figures else "calibration's"
+        noise += f", {abs(offset_db):.2f} dB {'above' if offset_db > 0 else 'below'} the {whose}"
     return {
-        "Site noise": f"{result.figures['noise_dbm']:.2f} dBm, {abs(offset_db):.2f} dB "
-        f"{'above' if offset_db > 0 else 'below'} the calibration's",
+        "Site noise": noise,
         "Interferer": interferer,
         "Used by": "this rig's later links in this campaign",
     }

@@ -138,12 +138,18 @@ def antennas_record(rx: Antenna, tx: Antenna) -> bytes:
     return msgspec.json.encode([rx, tx], enc_hook=_plain)
 
 
-def read_scan(capture: Capture) -> Scan:
-    """Return the scan in a capture. Raw readings are views of the file, and are not copied."""
+def read_antennas(capture: Capture) -> list[Antenna]:
+    """Return the receive and the transmit antenna."""
     described = capture.payloads(ANTENNAS)
     if capture.header is None or not described:
         raise InputError("The capture ends, or is damaged, before its antennas are described.")
-    rx, tx = (_antenna(fields) for fields in msgspec.json.decode(described[-1]))
+    return [_antenna(fields) for fields in msgspec.json.decode(described[-1])]
+
+
+def read_scan(capture: Capture) -> Scan:
+    """Return the scan in a capture. Raw readings are views of the file, and are not copied."""
+    rx, tx = read_antennas(capture)
+    assert capture.header
     kind, details = capture.header.kind, msgspec.convert(capture.header.details, Details)
     visits: list[Visit] = []
     for payload in capture.payloads(VISIT):

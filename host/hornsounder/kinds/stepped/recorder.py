@@ -1,7 +1,6 @@
 """Recording a stepped scan, or its reference, from a station into a campaign."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -9,7 +8,7 @@ from typing import Self
 
 import msgspec
 
-from hornsounder.campaign.capture import CaptureWriter, Header, Receiver, read_capture
+from hornsounder.campaign.capture import CaptureWriter, Header, read_capture
 from hornsounder.campaign.kinds import Progress, gives_links
 from hornsounder.campaign.store import Campaign
 from hornsounder.core.link import Link
@@ -23,11 +22,12 @@ from hornsounder.instruments.mount import Mount
 from hornsounder.instruments.station import Station
 from hornsounder.kinds.stepped import record
 from hornsounder.kinds.stepped.chain import comparable
-from hornsounder.kinds.stepped.computing import check_antenna, check_still, elevation_findings
+from hornsounder.kinds.stepped.computing import check_still, elevation_findings
+from hornsounder.kinds.stepped.describing import details_of, receiver_of, with_antenna
 from hornsounder.kinds.stepped.maths.plan import AXES, Plan
 from hornsounder.kinds.stepped.planning import Angles, check_far_field, facing_aims, plan_for
 from hornsounder.kinds.stepped.planning import Steps as Steps
-from hornsounder.kinds.stepped.record import Budget, Details, Method, Scan, Visit
+from hornsounder.kinds.stepped.record import Details, Method, Scan, Visit
 from hornsounder.kinds.stepped.reference import check_co_polar
 from hornsounder.kinds.stepped.resuming import reads_differently, sample_to_check
 from hornsounder.kinds.stepped.taking import take_reading
@@ -123,11 +123,7 @@ class StationRecorder:
     def _with_antenna(self, setup: Setup) -> Setup:
         """Return the set-up with the station's own kind of transmit antenna."""
         check_still(setup)
-        tx = self.station.tx_for(setup)
-        if tx.azimuth_width_deg and setup.tx_antenna == "omni":  # which is only the default
-            setup = replace(setup, tx_antenna="horn")
-        check_antenna(setup, tx)
-        return setup
+        return with_antenna(self.station, setup)
 
 
 class _Run:
@@ -158,7 +154,7 @@ class _Run:
 
     @property
     def _details(self) -> Details:
-        return _details(self._station, self._instruments, self._plan, self._method)
+        return details_of(self._station, self._instruments, self._plan, self._method)
 
     @contextlib.contextmanager
     def kept(self) -> Iterator[None]:
@@ -268,14 +264,11 @@ class _Run:
     def store(self, visit: Visit) -> None:
         """Return when the visit is on the disk."""
         if self._writer is None:
-            serial = ",".join(self._instruments[RECEIVER].identity.split(",")[:3])
-            if self._station.simulated and "simulated" not in serial.lower():
-                serial += " (simulated)"
             self._writer = self._campaign.begin(
                 self.kind,
                 self._setup,
                 freq_ghz=self._station.freq_ghz,
-                receiver=Receiver(self._station.receiver, serial),
+                receiver=receiver_of(self._station, self._instruments),
                 details=msgspec.to_builtins(self._details),
             )
             self.link_id = self._writer.link_id
@@ -303,36 +296,6 @@ class _Run:
             minutes, seconds = divmod(round(pace_s * (total - done + 1)), 60)
             text += f", {at_least}{f'{minutes} min ' * bool(minutes)}{seconds} s left"
         return Progress(text=text, done=done, total=total, link_id=self.link_id or None)
-
-
-def _details(
-    station: Station, instruments: Instruments, plan: Plan, method: Method | None = None
-) -> Details:
-    chain, ends = station.table, (station.table.rx, station.table.tx)
-    # A VNA's own correction has already taken the cables out of its readings.
-    cables = not instruments[RECEIVER].settings.get("corrected")
-    budget = Budget(
-        tx_power_dbm=chain.tx_power_dbm,
-        chain_gain_db=sum(end.amplifier_gain_db - cables * end.cable_loss_db for end in ends),
-        uncertainty_db=chain.uncertainty_db,
-        antennas_uncertainty_db=math.hypot(*(end.gain_uncertainty_db for end in ends)),
-        attenuator_uncertainty_db=chain.attenuator_uncertainty_db,
-        connection_uncertainty_db=chain.connection_uncertainty_db,
-        reflections_uncertainty_db=chain.reflections_uncertainty_db,
-    )
-    axes = {
-        name: [angles[0], angles[-1], len(angles), sum(a or 0.0 for a in angles)]
-        for name, angles in zip(AXES, plan.angles_deg, strict=True)
-    }
-    return Details(
-        receiver=station.receiver,
-        identities=instruments.identities(chain.ports),
-        settings=instruments[RECEIVER].settings,
-        budget=budget,
-        plan=axes | {"strides": list(plan.strides)},
-        method=method,
-        ideal=station.ideal or msgspec.UNSET,
-    )
 
 
 def _without_raw(visit: Visit) -> Visit:

@@ -53,10 +53,11 @@ def measure_site_noise(scan: SpinScan) -> Link:
     floor_mw = float(floors_mw.mean())
     by_chance = 1 / math.sqrt(samples_per_deg * quiet.sum())
     share = max(by_chance, float(floors_mw.std(ddof=1)) / floor_mw / math.sqrt(count))
+    offset_db = to_db(floor_mw / scan.noise_mw) if scan.noise_mw else None
     site = Link(
         noise_uncertainty_db=DB_PER_SHARE * share,
         turns=count,
-        figures={"noise_dbm": to_db(floor_mw), "noise_offset_db": to_db(floor_mw / scan.noise_mw)},
+        figures={"noise_dbm": to_db(floor_mw), "noise_offset_db": offset_db},
     )
     interference_mw = np.where(quiet, 0.0, spectrum_mw - floor_mw)
     if interference_mw.mean() <= 0:

@@ -22,7 +22,7 @@ from hornsounder.kinds.stepped.maths.grid import PointingGrid, Pointings, grid_o
 from hornsounder.kinds.stepped.maths.levels import Gains, completed, gains_of, noise_error_of
 from hornsounder.kinds.stepped.quantities import FIGURES
 
-_GAUSSIAN_UNCERTAINTY_DB = 0.4  # for each axis: a real horn's side lobes hold up to 0.7 dB
+GAUSSIAN_UNCERTAINTY_DB = 0.4  # for each axis: a real horn's side lobes hold up to 0.7 dB
 _CUT_UNCERTAINTY_DB = 0.1  # a cut gives the width of this very horn to about 2%
 
 
@@ -230,7 +230,7 @@ def _fading_db(levels: Gains, error_db: Floats, total: float) -> float:
 
 def _shape_uncertainty_db(grid: PointingGrid) -> float:
     return math.fsum(
-        _CUT_UNCERTAINTY_DB if measured else _GAUSSIAN_UNCERTAINTY_DB
+        _CUT_UNCERTAINTY_DB if measured else GAUSSIAN_UNCERTAINTY_DB
         for end in (grid.rx, grid.tx)
         for axis, measured in zip((end.azimuth, end.elevation), end.antenna.measured, strict=True)
         if len(axis) > 1

@@ -1,0 +1,79 @@
+"""The records that a bench's receiver adds to a spinning horn's capture.
+
+Neither it nor the board knows the other's clock, so the host stamps what comes from each.
+"""
+
+import math
+import struct
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hornsounder.campaign.capture import Capture
+from hornsounder.core.powers import Powers
+from hornsounder.core.units import Floats, from_db
+from hornsounder.kinds.spin.maths.alignment import Run
+from hornsounder.rig.messages import Status
+
+BENCH, POWERS, STAMP = 50, 51, 52
+_BLOCK = struct.Struct("<IdddB")  # its number, its arrival, its rate, its noise, and flags
+_STAMP = struct.Struct("<dII")  # the host's time, the board's ticket, and its samples so far
+_AFTER_GAP, _OVERLOADED, _OFF_TUNE = 1, 2, 4
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A receiver's readings, in runs with no gap, at the times that the host's stamps give them."""
+
+    runs: list[Run]
+    noise_mw: float  # 0 if it is not known
+    overloaded_s: list[tuple[float, float]]  # the spans of such blocks
+    off_tune_s: list[tuple[float, float]]
+
+
+def powers_record(number: int, arrived_s: float, block: Powers) -> bytes:
+    flags = _AFTER_GAP * block.after_gap + _OVERLOADED * block.overloaded
+    flags += _OFF_TUNE * block.off_tune
+    noise_dbm = math.nan if block.noise_dbm is None else block.noise_dbm
+    head = _BLOCK.pack(number, arrived_s, block.rate_hz, noise_dbm, flags)
+    return head + np.asarray(block.power_dbm, "<f4").tobytes()
+
+
+def stamp_record(arrived_s: float, status: Status) -> bytes:
+    return _STAMP.pack(arrived_s, status.link, status.sampled)
+
+
+def read_stamps(capture: Capture) -> dict[int, Floats]:
+    """Return rows of the host's time and the count of samples, by the board's ticket."""
+    rows = defaultdict(list)
+    for arrived_s, ticket, sampled in map(_STAMP.unpack, capture.payloads(STAMP)):
+        rows[ticket].append((arrived_s, sampled))
+    return {ticket: np.array(found) for ticket, found in rows.items()}
+
+
+def read_stream(capture: Capture) -> Stream:
+    """Return the stream. A block that damage has taken leaves a gap, like any other."""
+    groups: list[list[tuple[float, float, float, int, Floats]]] = []
+    last = None
+    for payload in capture.payloads(POWERS):
+        number, arrived_s, rate_hz, noise_dbm, flags = _BLOCK.unpack_from(payload)
+        if flags & _AFTER_GAP or last != (number - 1, rate_hz):
+            groups.append([])
+        power_dbm = np.frombuffer(payload[_BLOCK.size :], "<f4").astype(float)
+        groups[-1].append((arrived_s, rate_hz, noise_dbm, flags, power_dbm))
+        last = number, rate_hz
+    runs, noises_mw = [], []
+    spans_s: dict[int, list[tuple[float, float]]] = {_OVERLOADED: [], _OFF_TUNE: []}
+    for blocks in groups:
+        arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
+        edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
+        edges_s += np.min(arrivals_s - edges_s[1:])  # the block that was least delayed
+        power_mw = from_db(np.concatenate(powers_dbm))
+        runs.append(Run(edges_s[0] + (np.arange(len(power_mw)) + 0.5) / rate_hz, power_mw))
+        noises_mw += [from_db(level) for level in noises_dbm if not math.isnan(level)]
+        for flag in spans_s:
+            marked = np.flatnonzero(np.bitwise_and(every_flags, flag))
+            spans_s[flag] += zip(edges_s[marked], edges_s[marked + 1], strict=True)
+    noise_mw = float(np.mean(noises_mw)) if noises_mw else 0.0
+    return Stream(runs, noise_mw, spans_s[_OVERLOADED], spans_s[_OFF_TUNE])
