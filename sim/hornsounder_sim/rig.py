@@ -42,6 +42,8 @@ class Wiring:
         time_s = time_us / 1e6
         angle_deg, speed_deg_per_s = world.platform.advance(time_s)
         counts, pulses = world.encoder.read(angle_deg)
+        if world.on_turn:
+            world.on_turn(time_s, angle_deg)
         if in_lock:
             codes = world.codes(time_s, angle_deg, speed_deg_per_s)
         else:  # every tone misses the filter

@@ -15,7 +15,7 @@ from hornsounder_sim.scenes import Place, Scene
 from hornsounder_sim.slide import Slide
 
 TX_POWER_DBM = 22.0
-_INTERFERER_OFFSET_HZ = 3217.3  # from our tone: inside the filter, and no multiple of a rate
+INTERFERER_OFFSET_HZ = 3217.3  # from our tone: inside the filter, and no multiple of a rate
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class World:
     sliding: Slide | None  # the latest slide at this stop
     # The field at the horn's port against time and pointing. A bench puts its cable here.
     source: Callable[[Floats, Floats], Complexes]
+    # Told the times and the encoder's angles of each step, while another receiver is on the horn.
+    on_turn: Callable[[Floats, Floats], None] | None = None
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class World:
         heading_deg: float = 0.0,
         site: Site = Site(),
     ) -> None:
-        self.seed = seed
+        self.seed, self.ideal = seed, ideal
         self.board = f"simulated-{seed}{'-ideal' if ideal else ''}"
         self.scene = scene
         self.site = site
@@ -93,14 +95,16 @@ class World:
         error = 10 ** (self.errors.tx_gain_db / 10)
         return transmit_gain(antenna, elevation_deg, azimuth_deg) * error
 
-    def stage(self, staging: Staging) -> None:
-        """Move to a new stop, and draw its rays."""
+    def stage(self, staging: Staging, rays: list[Ray] | None = None) -> None:
+        """Move to a new stop, and draw its rays unless they are given."""
         site, place = self.site, staging.place
         raised_deg = place.bearing_deg if site.raised_toward_deg is None else site.raised_toward_deg
         mount = Mount(staging.rx_tilt_deg, site.platform_tilt_deg, raised_deg)
         self.staging = staging
         kept = 10 ** (-staging.cross_polar_db / 10)
-        self.rays = [replace(ray, gain=ray.gain * kept) for ray in self.scene.rays(place, self.rng)]
+        self.rays = rays or [
+            replace(ray, gain=ray.gain * kept) for ray in self.scene.rays(place, self.rng)
+        ]
         self.source = self._field = Field(
             self.rays,
             self.horn,
@@ -113,7 +117,7 @@ class World:
         self.truth = self._field.truth
         self._interference = self.sliding = None
         if site.interferer_dbm is not None:
-            ray = Ray(1.0, site.interferer_deg, doppler_hz=_INTERFERER_OFFSET_HZ)
+            ray = Ray(1.0, site.interferer_deg, doppler_hz=INTERFERER_OFFSET_HZ)
             power_mw = 10 ** (site.interferer_dbm / 10)
             self._interference = Field([ray], self.horn, power_mw, self.rng, mount)
 
@@ -139,6 +143,15 @@ class World:
             self.sliding = Slide(self.rays, moved_m, start_s, duration_s, hand, self.freq_ghz)
             self._field.movement = self.sliding.turned
 
+    def follow(self, other: "World") -> None:
+        """Stand this world's transmitter and horn where the other's are now, among its rays."""
+        if self.rays is not other.rays:
+            self.site = other.site
+            self.stage(other.staging, other.rays)
+        self.tilt_to(other.tilt_deg)
+        self._field.movement = other._field.movement
+        self.tone_on, self.blockage_db = other.tone_on, other.blockage_db
+
     def waves(self, time_s: Floats) -> Complexes:
         """Return each ray's amplitude between isotropic antennas, times × rays, in √gain.
 
@@ -162,10 +175,14 @@ class World:
         errors = self.errors
         earlier_deg = angle_deg - speed_deg_per_s * (errors.delay_us * 1e-6)
         pointing_deg = earlier_deg + (errors.index_offset_deg + self.heading_deg)
-        field = self.source(time_s, pointing_deg) * (self.tone_on * 10 ** (-self.blockage_db / 20))
+        at_site = self.source is self._field
+        tone, interference = self.at_horn(time_s, pointing_deg)
+        return self.receiver.codes(time_s, tone + interference, self.site.noise_offset_db * at_site)
+
+    def at_horn(self, time_s: Floats, pointing_deg: Floats) -> tuple[Complexes, Complexes]:
+        """Return our tone and the interferer at the horn's port, in √mW. Times must not go back."""
+        tone = self.source(time_s, pointing_deg) * (self.tone_on * 10 ** (-self.blockage_db / 20))
         if self.source is not self._field:  # on the bench, away from the site
-            return self.receiver.codes(time_s, field)
-        field *= self.staging.transmitter_on
-        if self._interference:
-            field += self._interference(time_s, pointing_deg)
-        return self.receiver.codes(time_s, field, self.site.noise_offset_db)
+            return tone, 0 * tone
+        other = self._interference(time_s, pointing_deg) if self._interference else 0 * tone
+        return tone * self.staging.transmitter_on, other

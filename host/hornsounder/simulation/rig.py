@@ -3,10 +3,11 @@
 import argparse
 import asyncio
 import functools
+import math
 import os
 import time
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 from urllib.parse import parse_qsl, urlencode
 
 import msgspec
@@ -18,6 +19,7 @@ from hornsounder.kinds.wideband.maths.channel_model import SCENARIOS
 from hornsounder.rig import staging
 from hornsounder.rig.messages import Simulator
 from hornsounder.rig.transport import Transport
+from hornsounder.simulation.lock_step import LockStep
 from hornsounder.simulation.statistical_scene import StatisticalScene
 from hornsounder_fw.transports.mqtt import MqttPort, valid_name
 from hornsounder_sim import antennas, scenes
@@ -29,6 +31,9 @@ from hornsounder_sim.receiver import DetectorModule
 from hornsounder_sim.rig import SimulatedRig
 from hornsounder_sim.world import Site, Staging, World
 
+if TYPE_CHECKING:
+    from hornsounder.instruments.station import Station
+
 _SCENES: dict[str, Callable[[int], scenes.Scene]] = {
     "street": scenes.Street,
     "bare-street": scenes.BareStreet,
@@ -39,6 +44,7 @@ _SCENES: dict[str, Callable[[int], scenes.Scene]] = {
 }
 STEPPED_HORN = "stepped-horn"
 FIRST_SETUP = Setup(distance_m=100.0)
+BENCH_ONLY = ("if_ghz", "lag_ms", "clock_ppm")
 _FILES = ("rays", "horn_azimuth", "horn_elevation")
 _SWITCHES = ("--ideal", "--moving-echoes")
 _YES, _NO = ("", "1", "true", "yes"), ("0", "false", "no")
@@ -74,6 +80,18 @@ def add_world_options(parser: argparse.ArgumentParser) -> None:
         type=between(0.1, 40),
         metavar="F",
         help="for a bench: a converter brings the carrier to this (above 40 GHz, 2.4 by default)",
+    )
+    add(
+        "--lag-ms",
+        type=between(0, 2000),
+        metavar="L",
+        help="for a bench's receiver on a spinning horn: its delay (default: hidden, up to 40)",
+    )
+    add(
+        "--clock-ppm",
+        type=between(-1000, 1000),
+        metavar="P",
+        help="by which that receiver's clock is fast (default: hidden, up to 100 either way)",
     )
     add(
         "--xpd-db",
@@ -177,9 +195,12 @@ def build_rig(
     options: argparse.Namespace, port: Any, *, follows_setup: bool = False
 ) -> SimulatedRig:
     """Return a rig in the options' world. With `follows_setup`, its host stages that world."""
-    if options.if_ghz is not None or options.tx_antenna == STEPPED_HORN:
+    if any(vars(options)[name] is not None for name in BENCH_ONLY) or (
+        options.tx_antenna == STEPPED_HORN
+    ):
         raise InputError(
-            f"Only a bench has --if-ghz or a {STEPPED_HORN}. Leave that out for a rig."
+            f"Only a bench has --if-ghz, --lag-ms, --clock-ppm or a {STEPPED_HORN}. "
+            "Leave that out for a rig."
         )
     try:
         faults = Faults.parse(options.fault)
@@ -337,7 +358,10 @@ def _measured_horn(options: argparse.Namespace) -> antennas.Horn | None:
 
 
 class SimTransport(Transport):
-    """A simulated rig in this process. Its time passes only while the host waits for it."""
+    """A simulated rig in this process. Its time passes only while the host waits for it.
+
+    Once it is given a bench file, whose instruments live in real time, it keeps to real time too.
+    """
 
     real_time = False
 
@@ -346,6 +370,8 @@ class SimTransport(Transport):
         self.options = options_from_url(url)
         self.port = MemoryPort()
         self.rig = build_rig(self.options, self.port)
+        self._lock_step = LockStep(self.rig)
+        self._zero_s: float | None = None  # the real time of the rig's zero, while it keeps to that
 
     async def open(self) -> None:
         self.port.to_host.clear()
@@ -358,16 +384,30 @@ class SimTransport(Transport):
 
     async def receive(self, timeout_s: float) -> bytes:
         started_s, waiting = self.rig.time_s, self.port.to_host
-        while not waiting and self.rig.time_s < started_s + timeout_s:
-            self.rig.step()
-        speed = self.options.speed
-        await asyncio.sleep((self.rig.time_s - started_s) / speed if speed else 0)
+        if self._zero_s is not None and not self.rig.firmware.acquisition.active():
+            self._zero_s = max(self._zero_s, time.monotonic() - started_s)  # no need to catch up
+        with self._lock_step.driven():
+            while not waiting and self.rig.time_s < started_s + timeout_s:
+                await self._lock_step.step()
+            ahead_s = (self.rig.time_s - started_s) / (self.options.speed or math.inf)
+            if self._zero_s is not None:
+                ahead_s = self._zero_s + self.rig.time_s - time.monotonic()
+            await asyncio.sleep(ahead_s)
         received = bytes(waiting)
         waiting.clear()
         return received
 
     def now_s(self) -> float:
-        return self.rig.time_s
+        return self._lock_step.now_s() if self._zero_s is None else time.monotonic()
+
+    def station(self, bench: str, receiver: str | None) -> "Station | None":
+        from hornsounder.simulation.spinning_station import SpinningStation, bench_url_on
+
+        if (url := "sim://" if bench == "sim" else bench).startswith("sim://"):
+            self._zero_s, url = None, bench_url_on(self.options, url)
+            return SpinningStation(self.rig, self._lock_step, url, receiver)
+        self._zero_s = time.monotonic() - self.rig.time_s
+        return super().station(bench, receiver)
 
     def stage(self, setup: Setup, *, transmitter_on: bool = True) -> None:
         stage(self.rig.world, self.options, setup, transmitter_on=transmitter_on)

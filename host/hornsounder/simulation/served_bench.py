@@ -88,7 +88,7 @@ class _Keeper:
         site, rotators = self._station.site, self._station.rotators
         before_s, self._real_s = self._real_s, time.monotonic()
         passed_s = (self._real_s - before_s) * (site.speed or _ROTATOR_SPEED)
-        site.time_s += min(passed_s, max(rotator.left_s for rotator in rotators))
+        site.skip(min(passed_s, max(rotator.left_s for rotator in rotators)))
         for rotator in rotators:
             rotator.turn()
 

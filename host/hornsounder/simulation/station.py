@@ -16,7 +16,7 @@ from hornsounder.core.setup import Setup
 from hornsounder.core.units import Floats, to_db
 from hornsounder.errors import InputError
 from hornsounder.instruments.base import Clock
-from hornsounder.instruments.bench import Instruments
+from hornsounder.instruments.bench import Connections, Instruments
 from hornsounder.instruments.engineer import Engineer
 from hornsounder.instruments.loading import chosen_receiver, described_by
 from hornsounder.instruments.station import Station
@@ -32,6 +32,7 @@ from hornsounder_sim.bench.server import Device
 from hornsounder_sim.bench.vna import NetworkAnalyser
 from hornsounder_sim.correlator import SlidingCorrelator
 from hornsounder_sim.vna import Vna
+from hornsounder_sim.world import World
 
 RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
     "analyser": lambda site: Analyser(site, "keysight" if site.world.seed % 2 else "rohde-schwarz"),
@@ -71,7 +72,7 @@ class SimulatedStation(Station):
     ) -> None:
         self.options = options = rig.options_from_url(url)
         world, faults = rig.build_world(options), _faults(options.fault)
-        self.site = sites.Site(world, faults, options.speed, _if_ghz(options))
+        self.site = self._new_site(world, faults, _if_ghz(options))
         self.site.tx = sites.Aim() if options.tx_antenna == STEPPED_HORN else None
         receiver = chosen_receiver(receiver, list(RECEIVERS), "sim://")
         self.device = RECEIVERS[receiver](self.site)
@@ -86,15 +87,22 @@ class SimulatedStation(Station):
         world = self.site.world
         world.scene = scenes.FreeSpace() if reference else self.scene
         rig.stage(world, self.options, setup)
-        self.site.through, self.site.started_s = reference == "through", self.site.time_s
+        self.site.through = reference == "through"
+        self.site.begin()
         self.tx, self.ideal = self.tx_for(setup), self.described is self._exact
 
     def tx_for(self, setup: Setup) -> Antenna:
         return _data_sheet() if self.site.tx else _data_sheet(setup.tx_antenna)
 
     def instruments(self) -> Instruments:
+        return Instruments(self.described, self.engineer, self.connections(_SiteClock(self.site)))
+
+    def connections(self, clock: Clock) -> Connections:
         devices = dict(zip(self.table.ports, [self.device, *self.rotators], strict=True))
-        return Instruments(self.described, self.engineer, Loopback(devices, _SiteClock(self.site)))
+        return Loopback(devices, clock)
+
+    def _new_site(self, world: World, faults: sites.SiteFaults, if_ghz: float | None) -> sites.Site:
+        return sites.Site(world, faults, self.options.speed, if_ghz)
 
 
 def bench_fields(options: argparse.Namespace) -> dict[str, Any]:

@@ -11,13 +11,17 @@ from hornsounder.simulation.served_station import tell
 from hornsounder_sim.channel import Truth as Truth
 
 
-def simulated_truth(simulator: str | os.PathLike[str], setup: Setup) -> Truth:
+def simulated_truth(
+    simulator: str | os.PathLike[str], setup: Setup, *, bench: str | None = None
+) -> Truth:
     """Return what a perfect measurement of a simulated link would give.
 
     Args:
         simulator: The sim:// URL of a rig or a bench, or the bench file of a running
             `sounder sim --bench`. For a served rig, `sounder sim --json` gives the URL as `world`.
         setup: Where both ends stood, such as a link's `setup`.
+        bench: The sim:// URL of the bench whose receiver hung on that rig. The horn is then the
+            bench's, which matters to the azimuth gain if the two differ in `seed` or `ideal`.
 
     Raises:
         InputError: It names no simulator, or an option is not valid.
@@ -37,4 +41,9 @@ def simulated_truth(simulator: str | os.PathLike[str], setup: Setup) -> Truth:
         url = tell(address, Staging()).world
     options = options_from_url(url)
     stage(world := build_world(options), options, setup)
+    if bench is not None:
+        from hornsounder.simulation.spinning_station import bench_url_on
+
+        turning, world = world, build_world(options_from_url(bench_url_on(options, bench)))
+        world.follow(turning)
     return world.truth

@@ -1,6 +1,7 @@
 """The two ends of a stepped scan, standing in the simulated world. Its time is its own."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from hornsounder_sim.channel import USUAL_GHZ
 from hornsounder_sim.world import World
 
 TX_CABLE_DB, RX_CABLE_DB = 1.0, 2.0  # as their labels say
+_INTERFERER_HZ = 30_000.0  # from the carrier
+
+Tone = tuple[Complexes, Floats]  # its amplitude in √mW, and its frequency
 
 
 @dataclass
@@ -33,6 +37,8 @@ class SiteFaults:
     disconnect: float | None = field(default=None, metadata={"form": "AT"})
     stale: float | None = field(default=None, metadata={"form": "AT"})
     jam: float | None = field(default=None, metadata={"form": "AT"})
+    stall: float | None = field(default=None, metadata={"form": "AT"})
+    averaging: float = field(default=0.0, metadata={"form": "SECONDS"})
 
     @classmethod
     def usage(cls) -> list[str]:
@@ -48,6 +54,9 @@ class Site:
     `freq_hz` and `tone_hz` are what the instruments see.
     """
 
+    spins = False
+    second_s = 1.0  # how long a second of the receiver's clock truly is
+
     def __init__(
         self,
         world: World,
@@ -58,7 +67,7 @@ class Site:
         self.freq_hz, self._carrier_hz = 1e9 * (if_ghz or world.freq_ghz), 1e9 * world.freq_ghz
         self.world, self.faults, self.speed = world, faults, speed
         self.rng = np.random.default_rng([world.seed, 13])
-        self.time_s = self.started_s = self._tuned_s = 0.0
+        self._time_s = self.started_s = self._tuned_s = 0.0
         self.rx = Aim()
         self.tx: Aim | None = None
         self.through = False
@@ -73,9 +82,21 @@ class Site:
     def _tx_horn(self) -> ApertureHorn:
         return ApertureHorn(self.world.errors.tx_gain_db)
 
+    @property
+    def time_s(self) -> float:
+        return self._time_s
+
+    def skip(self, seconds: float) -> None:
+        """Count time that has passed."""
+        self._time_s += seconds
+
+    def begin(self) -> None:
+        """Start a recording, from which the times of faults count."""
+        self.started_s = self.time_s
+
     def spend(self, seconds: float) -> None:
         """Let time pass. It costs real time only if a speed is set."""
-        self.time_s += seconds
+        self.skip(seconds)
         if self.speed:
             time.sleep(seconds / self.speed)
 
@@ -95,7 +116,7 @@ class Site:
 
     @property
     def tone_hz(self) -> float:
-        return self.freq_hz + self._offset_hz + self._drift_hz_per_s * (self.time_s - self._tuned_s)
+        return float(self._tone_hz(self.time_s))
 
     def retune(self) -> None:
         """Take back the tone's drift so far, which would have no end on a bench that stays on."""
@@ -103,16 +124,35 @@ class Site:
 
     def received(self) -> tuple[Complexes, Floats]:
         """Return each ray's amplitude at the receiver's port now, in √mW, and its delay in ns."""
-        world, off = self.world, self.faults.tone_off
+        world = self.world
         level_db = world.tx_power_dbm(world.staging.tx_attenuation_db) + self.cables_db
-        level_db += self.faults.gain_drift_db_per_min * (self.time_s - self.started_s) / 60
-        silent = off is not None and self.due(off[0]) and not self.due(off[0] + off[1])
-        amplitude = 0.0 if silent else 10 ** (level_db / 20)
+        amplitude = self._amplitude(level_db, self.time_s)
         if self.through:
             return np.array([amplitude + 0j]), np.zeros(1)
         waves = world.waves(np.array([self.time_s]))[0]
         delay_ns = np.array([ray.delay_ns for ray in world.rays])
         return amplitude * waves * np.sqrt(self._antenna_gains()), delay_ns
+
+    def tones(self, time_s: Floats) -> list[Tone]:
+        """Return our tone, and then any other, at the receiver's port at these past times.
+
+        While the antennas stand still, the present serves for all of them.
+        """
+        each = np.ones(len(time_s))
+        return [
+            (self.received()[0].sum() * each, self.tone_hz * each),
+            (self.interference_mw() ** 0.5 * each + 0j, (self.freq_hz + _INTERFERER_HZ) * each),
+        ]
+
+    def averaged(self, read: Callable[[Floats], Floats], time_s: Floats, step_s: float) -> Floats:
+        """Return a receiver's powers at evenly spaced times, behind the fault `averaging`."""
+        steps = min(self.faults.averaging / step_s, 2000.0)
+        if steps <= 0:
+            return read(time_s)
+        back = np.arange(2 + int(6 * steps))
+        weights = np.exp(-back / steps)
+        power_mw = read(np.r_[time_s[0] - step_s * back[:0:-1], time_s])
+        return np.convolve(power_mw, weights / weights.sum(), "valid")
 
     def swept(self, freq_hz: Floats) -> tuple[Complexes, Floats]:
         """Return what `received` does, for a sweep: its phases are those at the sweep's middle.
@@ -133,6 +173,16 @@ class Site:
             return 0.0
         gain = self._rx_gain(np.array([place.interferer_deg]), np.zeros(1))[0]
         return float(gain * 10 ** ((place.interferer_dbm - RX_CABLE_DB) / 10))
+
+    def _tone_hz(self, time_s: Floats | float) -> Floats:
+        drift_hz: Floats = self._drift_hz_per_s * (np.asarray(time_s) - self._tuned_s)
+        return self.freq_hz + self._offset_hz + drift_hz
+
+    def _amplitude(self, level_db: float, time_s: float) -> float:
+        """Return the amplitude of a level, with the faults of that time."""
+        since_s, off = time_s - self.started_s, self.faults.tone_off
+        level_db += self.faults.gain_drift_db_per_min * max(since_s, 0.0) / 60
+        return 0.0 if off and off[0] <= since_s < off[0] + off[1] else 10 ** (level_db / 20)
 
     def _antenna_gains(self) -> Floats:
         world, tx = self.world, self.tx
