@@ -1,4 +1,4 @@
-"""Draws blocks.svg, detector.svg, and wiring.svg from wiring.csv. Run: python hardware/draw.py"""
+"""Draws the diagrams, the two of wiring from wiring.csv. Run: python hardware/draw.py"""
 
 import csv
 from pathlib import Path
@@ -89,11 +89,15 @@ class Wiring:
 
 def draw_wiring() -> None:
     with (HERE / "wiring.csv").open(encoding="utf-8") as file:
-        wiring = Wiring(list(csv.DictReader(file)))
-    title = "Reference design, not built. Pin numbers are in brackets. Each chip has 100 nF."
-    wiring.sheet.text((0, -1), title, "left", RED, 12)
-    wiring.draw("Pico W", 0, 0, [])
-    wiring.sheet.save("wiring.svg")
+        rows = list(csv.DictReader(file))
+    alone = [row for row in rows if row["setting"].split("_")[0] in ("", "encoder", "motor")]
+    sheets = [("wiring", "Reference design", rows), ("platform", "The platform alone", alone)]
+    for name, design, own in sheets:
+        wiring = Wiring(own)
+        title = f"{design}, not built. Pin numbers are in brackets. Each chip has 100 nF."
+        wiring.sheet.text((0, -1), title, "left", RED, 12)
+        wiring.draw("Pico W", 0, 0, [])
+        wiring.sheet.save(f"{name}.svg")
 
 
 def draw_blocks() -> None:

@@ -288,3 +288,13 @@ async def test_with_a_fixed_gain_the_boards_own_codes_cost_no_turn(rig):
     link = await spin(sim(**rig), rpm=120, turns=5, gain=0)
     assert (link.status.turns, halves(link)) == (5, (3, -2))
     assert (link.samples["flags"] & wire.CLIPPED).any() == ("path_gain_db" in rig)
+
+
+async def test_a_gain_step_in_the_reversal_is_made_up_after_it():
+    transport = sim(path_gain_db=-135)
+
+    def strengthen(status):
+        transport.rig.world.blockage_db = -25.0 * (status.reversing or status.turns > 3)
+
+    link = await spin(transport, strengthen, rpm=120, turns=6)
+    assert (link.samples["gain"][[0, -1]].tolist(), halves(link)) == ([0, 1], (3, -6))

@@ -32,15 +32,15 @@ def figure(item, pattern):
     return float(re.search(pattern, required)[1])
 
 
-def drawn_text():
-    texts = ElementTree.parse(HARDWARE / "wiring.svg").iterfind(".//{*}text")
+def drawn_text(name="wiring"):
+    texts = ElementTree.parse(HARDWARE / f"{name}.svg").iterfind(".//{*}text")
     return ["".join(text.itertext()).strip() for text in texts]
 
 
 def table(heading):
-    """The cells of the table whose first column has this heading, without that column."""
+    """The cells of the last table whose first column has this heading, without that column."""
     text = (HARDWARE / "README.md").read_text("utf-8")
-    lines = text[text.index(f"| {heading} |") :].partition("\n\n")[0].splitlines()[2:]
+    lines = text[text.rindex(f"\n| {heading} |") + 1 :].partition("\n\n")[0].splitlines()[2:]
     return [[cell.strip() for cell in line.split("|")[2:-1]] for line in lines]
 
 
@@ -54,6 +54,35 @@ def test_the_drawing_has_the_firmwares_default_pins():
     labels = [text for text in drawn_text() if "_pin" in text]
     drawn = {re.search(r"\w+_pin", text)[0]: int(re.search(r"GP(\d+)", text)[1]) for text in labels}
     assert drawn == DEFAULTS
+
+
+def test_the_platforms_table_drawing_and_parts_agree_with_the_firmware():
+    own = {key: gp for key, gp in DEFAULTS.items() if key.startswith(("encoder", "motor"))}
+    drawn = drawn_text("platform")
+    assert {text.split(" (")[0] for text in drawn if "_pin" in text} == {
+        f"{key} GP{gp}" for key, gp in own.items()
+    }
+    assert set(drawn[1:]) <= set(drawn_text())
+    text = (HARDWARE / "README.md").read_text("utf-8").partition("| Pico |")[2].partition("\n\n")[0]
+    assert list(map(int, re.findall(r"GP(\d+)", text))) == sorted(own.values())
+    ordered = " ".join(row["part"] for row in rows("parts.csv") if int(row["platform"]))
+    assert all(part in ordered for part in ("Pico W", "74LVC245A", "AMT102", "DRV8871", "4741"))
+    assert all(int(row["platform"]) <= int(row["quantity"]) for row in rows("parts.csv"))
+
+
+def test_each_range_follows_from_its_link_budget():
+    """Du et al. 2021: an azimuth gain of 14.5 dB; eq. 1 is -35 - 35.6 log d, with 7.1 dB RMS."""
+    figure_db, gain_db, floor_dbm, width_khz, weakest_db, range_m = np.array(
+        [row[1:] for row in table("Receiver")], float
+    ).T
+    noise_mw = 10 ** ((figure_db - 174) / 10) * width_khz * 1e3 + 10 ** ((floor_dbm - gain_db) / 10)
+    noise_dbm = 10 * np.log10(noise_mw)
+    least_db = noise_dbm + 10 - (22 + 2 + figure("Horn", r"(\d+) dBi") - 14.5)
+    assert weakest_db == pytest.approx(least_db, abs=0.5)
+    assert range_m == pytest.approx(10 ** ((-35 - 1.2816 * 7.1 - least_db) / 35.6), rel=0.03)
+    assert floor_dbm[0] == pytest.approx(-141 + 2.5 + 10 * np.log10(20e3), abs=0.05)
+    assert noise_dbm[-1] == pytest.approx(float(table("At")[0][0]), abs=0.05)
+    assert range_m.argmax() == len(range_m) - 1
 
 
 def test_the_drawing_is_as_new_as_its_source():
