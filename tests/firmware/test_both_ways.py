@@ -97,10 +97,13 @@ async def test_time_and_angle_run_on_through_the_reversal(rpm, turns, weather):
 async def test_the_angle_is_right_across_lost_samples(rpm):
     link = await spin(sim(seed=4, ripple=0.05), rpm=rpm, turns=abs(rpm) // 15, gain=1)
     time_s = elapsed_s(link.samples)
-    for start_s in np.arange(-0.7, time_s[-1], 0.37):
+    for start_s in np.arange(-0.3, time_s[-1], 0.37):
         kept = (time_s < start_s) | (time_s > start_s + 0.9)
         error_deg = unwrapped_deg(link.samples[kept], 8192, rpm) - link.true_deg[kept]
         assert np.abs(error_deg).max() <= COUNT_DEG / 2
+    late = link.samples["turn"] > 0
+    late_deg = unwrapped_deg(link.samples[late], 8192, rpm)
+    assert late_deg == pytest.approx(link.true_deg[late], abs=COUNT_DEG / 2)
     error_deg = unwrapped_deg(link.samples[~link.settling], 8192, rpm)
     error_deg -= link.true_deg[~link.settling]
     assert np.abs((error_deg + 180) % 360 - 180).max() <= COUNT_DEG / 2
@@ -248,6 +251,15 @@ async def test_the_round_of_tilts_waits_for_the_reversal_and_no_move_is_mislabel
     labels = np.where(clean, index.astype(str), "-")
     at_speed = ["".join(set(labels[(turn == n) & ~link.settling][1:])) for n in range(turns - 1)]
     assert "".join(at_speed) == "00-11-22-00-11"[: turns - 1]
+
+
+async def test_a_move_that_runs_on_into_the_reversal_stays_flagged():
+    link = await spin(sim(), rpm=300, turns=4, gain=1, tilts_deg=[-40, 45], dwell_turns=1)
+    flags = link.samples["flags"]
+    clean = flags & wire.TILTING == 0
+    asked_deg = np.where(flags >> wire.TILT_SHIFT, 45, -40)
+    assert link.tilt_deg[clean] == pytest.approx(asked_deg[clean], abs=0.01)
+    assert 0.8 < clean[link.settling].mean() < 0.97
 
 
 async def test_the_operator_slides_over_the_turns_at_speed_and_waits_meanwhile():

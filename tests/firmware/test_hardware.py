@@ -40,7 +40,7 @@ def drawn_text(name="wiring"):
 def table(heading):
     """The cells of the last table whose first column has this heading, without that column."""
     text = (HARDWARE / "README.md").read_text("utf-8")
-    lines = text[text.rindex(f"\n| {heading} |") + 1 :].partition("\n\n")[0].splitlines()[2:]
+    lines = text[text.rindex(f"\n\n| {heading} |") + 2 :].partition("\n\n")[0].splitlines()[2:]
     return [[cell.strip() for cell in line.split("|")[2:-1]] for line in lines]
 
 
