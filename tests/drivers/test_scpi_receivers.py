@@ -246,8 +246,7 @@ async def test_a_narrow_filter_works_though_its_sweep_time_cannot_be_set(site, m
 async def test_behind_a_converter_the_tone_is_sought_by_the_carriers_error(site, if_ghz, off_ppm):
     device = Analyser(site, KEYSIGHT)
     device.answer("FREQ:OFFS 327.6 GHz")
-    device._site = type("Converted", (), {"__getattr__": lambda _, name: getattr(site, name)})()
-    device._site.freq_hz, device._site.tone_hz = if_ghz * 1e9, if_ghz * 1e9 + off_ppm * 330e3
+    site.freq_hz, site._offset_hz = if_ghz * 1e9, off_ppm * 330e3
     async with using(device, if_ghz, carrier_ghz=330) as driver:
         marker = (await driver.read()).marker
     assert (marker.power_dbm, marker.retuned) == (pytest.approx(LEVEL_DBM, abs=0.1), off_ppm > 5)

@@ -11,6 +11,7 @@ class Powers:
 
     Set `after_gap` if readings are missing between that block and this one. `noise_dbm` is the
     mean noise that each power includes. `off_tune` says that the tone may have left the filter.
+    `age_s` is how long ago the last power was read, if the block was then held back.
 
         Powers(meter.fetch_buffer(), rate_hz=2000)
     """
@@ -22,3 +23,4 @@ class Powers:
     noise_dbm: float | None = None
     overloaded: bool = False
     off_tune: bool = False
+    age_s: float = 0.0

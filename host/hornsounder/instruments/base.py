@@ -39,6 +39,9 @@ class Clock:
         """Block for that long, or until the event is set."""
         (unless or threading.Event()).wait(seconds)
 
+    async def sleep(self, seconds: float) -> None:
+        await in_thread(lambda: self.wait(seconds, None))
+
 
 class Instrument(Protocol):
     identity: str

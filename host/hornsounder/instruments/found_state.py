@@ -60,13 +60,13 @@ class FoundState:
                 )
         return changed
 
-    def restore(self) -> None:
-        """Put everything back and hang up. A failure raises RigError, and keeps the file."""
+    def restore(self, *first: str) -> None:
+        """Send `first`, put everything back and hang up. A failure raises, and keeps the file."""
         line, recall, undo, files = self._line, self._recall, self._undo, self._files
         self._recall, self._undo, self._files = None, [], []
         try:
             if recall or undo:
-                line.send("*CLS")
+                line.send(";".join((*first, "*CLS")))
                 if recall:
                     recall()
                 line.command(*reversed(undo))

@@ -1,13 +1,16 @@
-"""A power sensor as the receiver of a stepped scan. It suits short, strong links."""
+"""A power sensor as the receiver of a station. With nothing ahead of it, it suits strong links."""
 
 import math
+from collections.abc import AsyncGenerator
 from typing import Any, ClassVar
 
 import numpy as np
 
+from hornsounder.core.powers import Powers
 from hornsounder.core.readings import Power
 from hornsounder.core.units import from_db, to_db
-from hornsounder.instruments import base, bench_file, minicircuits, scpi
+from hornsounder.errors import InputError
+from hornsounder.instruments import base, bench_file, minicircuits, scpi, sensor_stream
 
 
 def power_sensor(table: bench_file.Sensor, library: str, hid: Any = None) -> base.PowerSensor:
@@ -25,13 +28,26 @@ class SensorReceiver:
 
     def __init__(self, table: bench_file.Sensor, library: str, clock: base.Clock) -> None:
         self._sensor = power_sensor(table, library)
-        self._max_dbm = table.max_dbm
+        self._table, self._clock = table, clock
+        self._buffered: scpi.ScpiSensor | None = None
         self.identity = ""
         self.settings: dict[str, Any] = {"floor_dbm": table.min_dbm, "averages": table.averages}
 
     async def open(self, freq_ghz: float) -> None:
         await self._sensor.open(freq_ghz)
         self.identity = self._sensor.identity
+        if isinstance(self._sensor, scpi.ScpiSensor) and await self._sensor.can_run_freely():
+            self._buffered = self._sensor
+
+    def stream(self) -> AsyncGenerator[Powers, None]:
+        """Yield its buffer again and again, for a spinning horn."""
+        if self._buffered is None:
+            raise InputError(
+                f"The sensor ({self.identity}) cannot buffer its readings, so it is too slow for a "
+                "spinning horn. Use an R&S NRP or one of Keysight's U2040 series, or step the horn "
+                "with 'sounder scan'."
+            )
+        return sensor_stream.powers(self._buffered, self._table, self._clock)
 
     def close(self) -> None:
         self._sensor.close()
@@ -42,7 +58,7 @@ class SensorReceiver:
         except base.BelowRangeError:
             return Power(None)
         except base.AboveRangeError:
-            return Power(self._max_dbm, overloaded=True)
+            return Power(self._table.max_dbm, overloaded=True)
         powers_mw = from_db(np.array(levels_dbm))
         mean_mw, count = float(powers_mw.mean()), len(powers_mw)
         error_mw = float(powers_mw.std(ddof=1)) / math.sqrt(count) if count > 1 else None

@@ -55,8 +55,9 @@ def serve_bench(options: argparse.Namespace) -> Iterator[ServedBench]:
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sounder-bench-")))
         tables, resources = fields["station"], {}
-        for name, receiver in RECEIVERS.items():
-            resources[name] = tables[name]["resource"] = serve(receiver(station.site)).resource
+        for name in filter(tables.get, RECEIVERS):
+            device = RECEIVERS[name](station.site)
+            resources[name] = tables[name]["resource"] = serve(device).resource
         for (end, role), rotator in zip([("rx", RX), ("tx", TX)], station.rotators, strict=False):
             resources[role] = f"rotctld://127.0.0.1:{serve(rotator).port}"
             tables[end]["positioner"] |= {"resource": resources[role], "settle_s": 0}

@@ -24,6 +24,7 @@ from hornsounder.simulation import rig
 from hornsounder.simulation.loopback import BUILT_IN, Loopback
 from hornsounder.simulation.rig import STEPPED_HORN
 from hornsounder_sim import antennas, scenes
+from hornsounder_sim.bench import fast_sensors
 from hornsounder_sim.bench import site as sites
 from hornsounder_sim.bench.analyser import Analyser
 from hornsounder_sim.bench.oscilloscope import CorrelatorScope
@@ -36,6 +37,7 @@ from hornsounder_sim.world import World
 
 RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
     "analyser": lambda site: Analyser(site, "keysight" if site.world.seed % 2 else "rohde-schwarz"),
+    "sensor": fast_sensors.fast_sensor,
     # With an amplifier at each end, as outdoor distances need.
     "vna": lambda site: NetworkAnalyser(site, Vna(noise_figure_db=15.0)),
     # The 400 Mchip/s sounder, with clocks that are slightly off and 60 dB of gain.
@@ -72,12 +74,13 @@ class SimulatedStation(Station):
     ) -> None:
         self.options = options = rig.options_from_url(url)
         world, faults = rig.build_world(options), _faults(options.fault)
-        self.site = self._new_site(world, faults, _if_ghz(options))
-        self.site.tx = sites.Aim() if options.tx_antenna == STEPPED_HORN else None
         receiver = chosen_receiver(receiver, list(RECEIVERS), "sim://")
+        self.site = self._new_site(world, faults, _if_ghz(options, receiver))
+        self.site.tx = sites.Aim() if options.tx_antenna == STEPPED_HORN else None
         self.device = RECEIVERS[receiver](self.site)
         self.rotators = [Rotator(self.site, aim) for aim in (self.site.rx, self.site.tx) if aim]
-        described = described_by(BUILT_IN, bench_fields(options), scanning=True, receiver=receiver)
+        fields = bench_fields(options, receiver)
+        described = described_by(BUILT_IN, fields, scanning=True, receiver=receiver)
         self._exact = described if options.ideal else None
         super().__init__(described, engineer)
         self.rx = _as_measured(world.horn.gain) if self.options.horn_azimuth else _data_sheet()
@@ -105,9 +108,13 @@ class SimulatedStation(Station):
         return sites.Site(world, faults, self.options.speed, if_ghz)
 
 
-def bench_fields(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the tables of the station's bench file, for these options."""
-    built_in, if_ghz = tomllib.loads(BUILT_IN.read_text(encoding="utf-8")), _if_ghz(options)
+def bench_fields(options: argparse.Namespace, receiver: str | None = None) -> dict[str, Any]:
+    """Return the tables of the station's bench file, for these options.
+
+    The sensor has an amplifier that the others lack, so it is there only as the `receiver`.
+    """
+    built_in = tomllib.loads(BUILT_IN.read_text(encoding="utf-8"))
+    if_ghz = _if_ghz(options, receiver)
     station = built_in["station"]
     for name in RECEIVERS:
         station[name] |= {"if_ghz": if_ghz} if if_ghz else {}
@@ -115,13 +122,19 @@ def bench_fields(options: argparse.Namespace) -> dict[str, Any]:
     station["vna"]["span_mhz"] = min(station["vna"]["span_mhz"], widest_mhz)
     if options.freq_ghz > _NARROW_UP_TO_GHZ:
         station["analyser"]["rbw_hz"] = 10_000
+    if receiver == "sensor":
+        station["sensor"]["dialect"] = "keysight" if options.seed % 2 else "nrp"
+        station["rx"]["amplifier_gain_db"] = fast_sensors.GAIN_DB
+    else:
+        del station["sensor"]
     if options.tx_antenna != STEPPED_HORN:
         del station["tx"]["positioner"]
     return {"version": built_in["version"], "freq_ghz": options.freq_ghz, "station": station}
 
 
-def _if_ghz(options: argparse.Namespace) -> float | None:
-    return options.if_ghz or (_USUAL_IF_GHZ if options.freq_ghz > _HIGHEST_GHZ else None)
+def _if_ghz(options: argparse.Namespace, receiver: str | None) -> float | None:
+    converted = options.freq_ghz > _HIGHEST_GHZ or receiver == "sensor"
+    return options.if_ghz or (_USUAL_IF_GHZ if converted else None)
 
 
 @functools.cache

@@ -2,8 +2,10 @@
 
 It starts as someone else left it: sweeping freely, averaging decibels, with an offset on its
 levels. A trace is new only after a sweep, and its bytes are in the maker's own order.
+Behind a spinning horn, it answers while it sweeps, and each point sees the field of its own time.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,12 +26,12 @@ _NOISE_DBM_PER_HZ = -150.0
 _PREAMPLIFIER_DB = 15.0
 _COMPRESSION_DBM = 0.0  # at the mixer
 _PHASE_NOISE_DBC_PER_HZ = -115.0
-_INTERFERER_HZ = 30_000.0  # from the carrier
 _LOG_AVERAGE, _PEAK_HOLD = 10**-0.251, 10**0.5  # what such detectors make of noise
 _LOW_BAND_HZ = 3.6e9  # where the low band of an X-series' preamplifier ends
 _FFT_RBW_HZ = 210.0  # at this and below, an X-series chooses an FFT
 _SWEEP_FACTOR = 1.2  # a filter settles if a sweep takes this times span / RBW²; assumed
-_SWEEP_S = 0.05  # the shortest that it chooses by itself
+_SWEEP_S, _QUICK_SWEEP_S = 0.05, 0.001  # the shortest that it chooses: in a scan, and spinning
+_SET_UP_S, _FINISH_S = (0.002, 0.008), (0.001, 0.015)  # before and after a sweep; assumed
 _NOISE_REMOVED_DB = 8.0  # by Noise Floor Extension
 _CORRECTION_DB, _OHMS_75_DB = 4.3, 1.76  # what a stored table, and a 75 Ω input, add to levels
 _FEEDTHROUGH_MW = 0.01  # of the local oscillator, at 0 Hz
@@ -45,6 +47,8 @@ class Analyser(ScpiDevice):
         self._site, self._keysight = site, keysight
         self._trace_dbm: Floats = np.full(1001, -200.0)
         self._dropped = False
+        self._start_s = 0.0
+        self._end_s: float | None = None  # of the sweep in progress
         self.sweeps = 0
         self._declare_common()
         (self._declare_keysight if keysight else self._declare_rohde_schwarz)()
@@ -54,7 +58,23 @@ class Analyser(ScpiDevice):
         if not self._dropped and self._site.due(self._site.faults.disconnect):
             self._dropped = True
             raise ConnectionResetError
+        if self.busy and not self.state["span_hz"] and self._site.due(self._site.faults.stall):
+            self._end_s = math.inf
+        if self._end_s is not None and self._site.time_s >= self._end_s:
+            self.finish()
         return super().answer(line)
+
+    @property
+    def busy(self) -> bool:
+        return self._end_s is not None
+
+    def finish(self) -> None:
+        if self._end_s == math.inf:
+            raise ScpiError('-365,"Time out error"')
+        if self._end_s is not None:
+            self._site.spend(self._end_s - self._site.time_s)
+            self._end_s = None
+            self._measure()
 
     def saved(self, state: dict[str, Any]) -> dict[str, Any]:
         return super().saved(state) if self.state.get("settings_selected", True) else {}
@@ -69,7 +89,8 @@ class Analyser(ScpiDevice):
         setting("[SENSe]:SWEep:POINts", "points", Number(1001, 101, 100_001))
         setting("[SENSe]:SWEep:TIME", "sweep_s", Number(_SWEEP_S))
         self.on("[SENSe]:SWEep:TIME", self._set_sweep_time)
-        self._coupled("[SENSe]:SWEep:TIME:AUTO", "automatic_time", Switch(True))
+        setting("[SENSe]:SWEep:TIME:AUTO", "automatic_time", Switch(True))
+        self.on("[SENSe]:SWEep:TIME:AUTO", self._set_automatic_time)
         setting("[SENSe]:SWEep:TYPE", "sweep_type", Choice("AUTO", "SWEep", "FFT"))
         setting("INITiate:CONTinuous", "continuous", Switch(True))
         setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("IMMediate", "EXTernal"))
@@ -79,6 +100,7 @@ class Analyser(ScpiDevice):
         self.on("[SENSe]:FREQuency:STARt?", lambda _: f"{self._freq_hz()[0]:.13g}")
         self.on("[SENSe]:FREQuency:STOP?", lambda _: f"{self._freq_hz()[-1]:.13g}")
         self.on("INITiate[:IMMediate]", self._sweep)
+        self.on("ABORt", lambda _: setattr(self, "_end_s", None))
         self.on("TRACe[:DATA]?", lambda _: self._send(self._shown()))
         self.keep_states_in_files("MMEMory:STORe:STATe", "MMEMory:LOAD:STATe")
         status = f"STATus:QUEStionable:{'INTegrity' if self._keysight else 'POWer'}"
@@ -129,7 +151,7 @@ class Analyser(ScpiDevice):
         self.unsaved.add("settings_selected")
         self.on("INSTrument:LIST?", lambda _: "'SANALYZER','Spectrum'")
 
-    def _coupled(self, header: str, name: str, kind: Number | Switch) -> None:
+    def _coupled(self, header: str, name: str, kind: Number) -> None:
         """Declare a setting on which the shortest calibrated sweep depends."""
         self.setting(header, name, kind)
         self.on(header, lambda text: self._couple(**{name: kind.parse(text)}))
@@ -139,14 +161,20 @@ class Analyser(ScpiDevice):
         state |= changes
         span_hz, rbw_hz = state["span_hz"], state["rbw_hz"]
         least_s = 2 / rbw_hz if self._fft else _SWEEP_FACTOR * span_hz / rbw_hz**2
-        if state["automatic_time"] or self._fft:
-            state["sweep_s"] = max(least_s, _SWEEP_S)
+        if span_hz and (state["automatic_time"] or self._fft):
+            state["sweep_s"] = max(least_s, _QUICK_SWEEP_S if self._site.spins else _SWEEP_S)
         self._too_fast.set((state["sweep_s"] < least_s) * (1 if self._keysight else 2))
 
     @property
     def _fft(self) -> bool:
         chosen, narrow = self.state["sweep_type"], self.state["rbw_hz"] <= _FFT_RBW_HZ
-        return self._keysight and (chosen == "FFT" or (chosen == "AUTO" and narrow))
+        wanted = chosen == "FFT" or (chosen == "AUTO" and narrow)
+        return bool(self._keysight and wanted and self.state["span_hz"])
+
+    def _set_automatic_time(self, text: str) -> None:
+        if self._keysight and not self.state["span_hz"]:
+            raise ScpiError('-221,"Settings conflict; zero span has no automatic sweep time"')
+        self._couple(automatic_time=Switch(True).parse(text))
 
     def _set_sweep_time(self, text: str) -> None:
         if self._fft:
@@ -163,30 +191,55 @@ class Analyser(ScpiDevice):
         return float(state["centre_hz"]) + float(state["span_hz"]) * across
 
     def _sweep(self, _: str = "") -> None:
-        site, state, rng = self._site, self.state, self._site.rng
+        site, state = self._site, self.state
         self._couple()
-        site.spend(state["sweep_s"])
+        if not site.spins:
+            site.spend(state["sweep_s"])
+            self._measure()
+            return
+        self._start_s = site.time_s + site.rng.uniform(*_SET_UP_S)
+        finish_s = _FINISH_S[0] if state["span_hz"] else site.rng.uniform(*_FINISH_S)
+        self._end_s = self._start_s + state["sweep_s"] * site.second_s + finish_s
+
+    def _measure(self) -> None:
+        site, state = self._site, self.state
         self.sweeps += 1
         if site.due(site.faults.stale):
             return
-        freq_hz, rbw_hz = self._freq_hz() - state["offset_hz"], state["rbw_hz"]
+        freq_hz = self._freq_hz() - state["offset_hz"]
+        step_s = state["sweep_s"] * site.second_s / (len(freq_hz) - 1)
+        time_s = self._start_s + step_s * np.arange(len(freq_hz))
+        if state["span_hz"]:
+            power_mw = self._powers_mw(time_s, freq_hz)
+        else:
+            power_mw = site.averaged(
+                lambda at_s: self._powers_mw(at_s, freq_hz[:1]), time_s, step_s
+            )
+        trace_dbm = 10 * np.log10(power_mw)
+        held = state["trace"] == "MAXH" and len(trace_dbm) == len(self._trace_dbm)
+        self._trace_dbm = np.maximum(trace_dbm, self._trace_dbm) if held else trace_dbm
+
+    def _powers_mw(self, time_s: Floats, freq_hz: Floats) -> Floats:
+        """Return what its detector gives at these times, with its filter at these frequencies."""
+        site, state, rbw_hz = self._site, self.state, self.state["rbw_hz"]
         order = 2 if state["filter"] in ("GAUS", "NORM") else 12  # the others have a flat top
 
-        def through_filter(at_hz: float) -> Floats:
+        def through_filter(at_hz: Floats | float) -> Floats:
             passed: Floats = np.exp2(-np.minimum((2 * (freq_hz - at_hz) / rbw_hz) ** order, 200))
             return passed
 
-        tone_mw = abs(site.received()[0].sum()) ** 2
+        (tone_mw, tone_hz), *others = site.powers(time_s, time_s[1] - time_s[0])
         in_band = state.get("preamplifier_band") != "LOW" or site.freq_hz <= _LOW_BAND_HZ
         gain_db = _PREAMPLIFIER_DB * (state["preamplifier"] and in_band) - state["attenuation_db"]
         drive = tone_mw * 10 ** ((gain_db - _COMPRESSION_DBM) / 10)
-        overloaded = drive > 0.1 or tone_mw > 10 ** (state["reference_dbm"] / 10 + 1)
-        # One bit of an X-series' register sums the events of another, and not its condition.
-        self._status.set(
-            16 * overloaded + 8 * bool(self._too_fast.events) if self._keysight else int(overloaded)
-        )
-        signal_mw = tone_mw / (1 + 0.26 * drive) * through_filter(site.tone_hz)
-        signal_mw += site.interference_mw() * through_filter(site.freq_hz + _INTERFERER_HZ)
+        over = (drive > 0.1) | (tone_mw > 10 ** (state["reference_dbm"] / 10 + 1))
+        for overloaded in (bool(over.any()), bool(over[-1])):  # the first of which may latch
+            # One bit of an X-series' register sums the events of another, and not its condition.
+            summed = 16 * overloaded + 8 * bool(self._too_fast.events)
+            self._status.set(summed if self._keysight else int(overloaded))
+        signal_mw = tone_mw / (1 + 0.26 * drive) * through_filter(tone_hz)
+        for other_mw, other_hz in others:
+            signal_mw += other_mw * through_filter(other_hz)
         if freq_hz[0] <= 0:
             signal_mw += _FEEDTHROUGH_MW * through_filter(0.0)
         if self._too_fast.condition:
@@ -201,11 +254,10 @@ class Analyser(ScpiDevice):
         elif state.get("average") == "LOG":
             noise_mw *= _LOG_AVERAGE
         # Each point averages as many independent samples as the filter passes in its time.
-        samples = max(1.0, rbw_hz * state["sweep_s"] / len(freq_hz))
-        spread = rng.noncentral_chisquare(2 * samples, 2 * samples * signal_mw / noise_mw)
-        trace_dbm = 10 * np.log10(noise_mw * spread / (2 * samples))
-        held = state["trace"] == "MAXH" and len(trace_dbm) == len(self._trace_dbm)
-        self._trace_dbm = np.maximum(trace_dbm, self._trace_dbm) if held else trace_dbm
+        samples = max(1.0, rbw_hz * state["sweep_s"] / state["points"])
+        spread = site.rng.noncentral_chisquare(2 * samples, 2 * samples * signal_mw / noise_mw)
+        power_mw: Floats = noise_mw * spread / (2 * samples)
+        return power_mw
 
     def _shown(self) -> Floats:
         state = self.state
@@ -215,6 +267,7 @@ class Analyser(ScpiDevice):
 
     def _read(self, _: str) -> Reply:
         self._sweep()
+        self.finish()
         return self._send(np.column_stack([self._freq_hz(), self._shown()]).ravel())
 
     def _send(self, values: Floats) -> Reply:

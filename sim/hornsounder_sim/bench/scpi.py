@@ -1,6 +1,8 @@
 """A signal generator and two power sensors."""
 
 import math
+from collections.abc import Collection
+from typing import Protocol
 
 from hornsounder_sim.bench.lab import Lab
 from hornsounder_sim.bench.scpi_device import Number, Reply, ScpiDevice, ScpiError, Switch
@@ -26,12 +28,23 @@ class Generator(ScpiDevice):
         self.on("OUTPut?", lambda _: output.show(lab.rf_on))
 
 
+class Input(Protocol):
+    """What a sensor is connected to."""
+
+    frequency_hz: float
+
+    @property
+    def faults(self) -> Collection[str]: ...
+
+    def sensor_mw(self, seconds: float) -> float: ...
+
+
 class _Sensor(ScpiDevice):
     _LATE_READING = 5
     _APERTURE_S = 0.005  # each average takes two
     _UNSETTLED = 0.03  # the share of a step still to come, with no delay; assumed
 
-    def __init__(self, lab: Lab, model: str, max_hz: float, *accepted: str) -> None:
+    def __init__(self, lab: Input, model: str, max_hz: float, *accepted: str) -> None:
         super().__init__(f"Simulated,{model},1,1.0")
         self.lab = lab
         self._before_mw = 0.0
@@ -75,7 +88,7 @@ class _Sensor(ScpiDevice):
 class NrpSensor(_Sensor):
     """Starts, is polled, and gives watts as the first of a list."""
 
-    def __init__(self, lab: Lab, model: str = "NRP40T", max_hz: float = 40e9) -> None:
+    def __init__(self, lab: Input, model: str = "NRP40T", max_hz: float = 40e9) -> None:
         averaging = "SENSe:AVERage:STATe", "SENSe:AVERage:TCONtrol"
         super().__init__(lab, model, max_hz, "SENSe:FUNCtion", "FORMat", *averaging)
         self._result_w: float | None = None
@@ -97,7 +110,7 @@ class NrpSensor(_Sensor):
 
 
 class KeysightSensor(_Sensor):
-    def __init__(self, lab: Lab, model: str = "N1911A", max_hz: float = 40e9) -> None:
+    def __init__(self, lab: Input, model: str = "N1911A", max_hz: float = 40e9) -> None:
         super().__init__(lab, model, max_hz, "UNIT:POWer", "FORMat", "TRIGger:SOURce")
         self.on("READ?", self._read)
 

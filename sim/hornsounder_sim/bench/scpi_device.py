@@ -119,11 +119,11 @@ class ScpiDevice:
         self._presets: dict[str, Any] = {}
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._known: dict[str, Handler | None] = {}
-        self._events = 0
+        self._events, self._completing = 0, False
         self.on("*IDN?", lambda _: self.identity)
         self.on("*OPT?", lambda _: "0")
-        self.on("*OPC?", lambda _: "1")
-        self.on("*WAI", lambda _: None)
+        self.on("*OPC?", self._when_complete)
+        self.on("*WAI", lambda _: self.finish())
         self.on("*OPC", self._complete)
         self.on("*CLS", self._clear)
         self.on("*RST", lambda _: self.state.update(self._presets))
@@ -133,6 +133,14 @@ class ScpiDevice:
         self.setting("*ESE", "event_mask", Number(0, 0, 255))
         self.setting("*SRE", "service_mask", Number(0, 0, 255))
         self._presets.clear()  # a reset leaves the masks alone
+
+    @property
+    def busy(self) -> bool:
+        """Whether an operation is in progress, while it goes on answering."""
+        return False
+
+    def finish(self) -> None:
+        """Wait for the operation in progress."""
 
     def on(self, header: str, handler: Handler) -> None:
         """Call the handler with the text after this header. The last one declared wins."""
@@ -184,6 +192,8 @@ class ScpiDevice:
             self.header = header = header.lstrip(":")
             if not header.startswith("*"):
                 branch = header[: header.rfind(":") + 1]
+            if self._completing and not self.busy:
+                self._events, self._completing = self._events | _COMPLETE, False
             try:
                 reply = self._handler(header)(text if text.startswith("#") else text.strip())
             except ScpiError as error:
@@ -203,11 +213,15 @@ class ScpiDevice:
         return handler
 
     def _complete(self, _: str) -> None:
-        self._events |= _COMPLETE
+        self._completing = True
+
+    def _when_complete(self, _: str) -> str:
+        self.finish()
+        return "1"
 
     def _clear(self, _: str) -> None:
         self.errors.clear()
-        self._events = 0
+        self._events, self._completing = 0, False
 
     def _read_events(self, _: str) -> str:
         events, self._events = self._events, 0

@@ -14,6 +14,7 @@ from hornsounder_sim.world import World
 
 TX_CABLE_DB, RX_CABLE_DB = 1.0, 2.0  # as their labels say
 _INTERFERER_HZ = 30_000.0  # from the carrier
+_INSTANT_S = 0.0006  # in which a spinning horn turns by a degree at most
 
 Tone = tuple[Complexes, Floats]  # its amplitude in √mW, and its frequency
 
@@ -142,6 +143,15 @@ class Site:
         return [
             (self.received()[0].sum() * each, self.tone_hz * each),
             (self.interference_mw() ** 0.5 * each + 0j, (self.freq_hz + _INTERFERER_HZ) * each),
+        ]
+
+    def powers(self, time_s: Floats, step_s: float) -> list[tuple[Floats, Floats]]:
+        """Return `tones` as powers in mW, each the mean over a step round its time."""
+        parts = min(1 + int(step_s / _INSTANT_S), 100) if self.spins else 1
+        within_s = step_s * ((np.arange(parts) + 0.5) / parts - 0.5)
+        return [
+            ((np.abs(amplitude) ** 2).reshape(-1, parts).mean(axis=1), freq_hz[parts // 2 :: parts])
+            for amplitude, freq_hz in self.tones(np.add.outer(time_s, within_s).ravel())
         ]
 
     def averaged(self, read: Callable[[Floats], Floats], time_s: Floats, step_s: float) -> Floats:

@@ -112,6 +112,7 @@ class BenchStream:
                     block = await asyncio.to_thread(follower.powers, found)
                     now_s -= follower.held_s
                 if block is not None:
+                    now_s -= block.age_s
                     yield now_s - self._zero_s, replace(block, after_gap=block.after_gap or first)
                     first = False
 
