@@ -12,7 +12,7 @@ import msgspec
 from hornsounder.campaign.capture import Receiver
 from hornsounder.core.powers import Powers
 from hornsounder.core.readings import IQ
-from hornsounder.errors import RigError, SounderError
+from hornsounder.errors import InputError, RigError, SounderError
 from hornsounder.instruments.bench import Instruments
 from hornsounder.instruments.bench_file import RECEIVER
 from hornsounder.instruments.station import Station
@@ -59,6 +59,9 @@ class BenchStream:
         """Store the stream meanwhile, and afterwards until it has caught up with the board."""
         task = asyncio.create_task(self._store_all())
         try:
+            await asyncio.sleep(0)
+            if self.failure:  # it cannot stream at all, so the motor need not start
+                raise InputError(self.failure)
             yield
             until_s = self._now_s() - self._zero_s + _TAIL_S
             while self._sink.link_id and self._latest_s < until_s and not task.done():
