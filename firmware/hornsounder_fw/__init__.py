@@ -1,6 +1,6 @@
 """The firmware. The same files run on a board, on desktop MicroPython and in the simulator."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 
 def const(value: int) -> int:

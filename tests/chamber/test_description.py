@@ -52,9 +52,9 @@ def test_mistakes_are_named(tmp_path, old, new, cause):
         load(tmp_path, bench_text().replace(old, new))
 
 
-def test_a_station_takes_no_key_called_receiver(tmp_path):
-    load(tmp_path, "[station]\nvna.resource = 'manual'\nreceiver = { name = 'vna', table = 3 }")
-    with pytest.raises(InputError, match="unknown field `receiver`"):
+def test_a_calibration_runs_no_driver_of_the_station(tmp_path):
+    load(tmp_path, "[station]\nreceiver.driver = 'no_such_lab:Meter'")
+    with pytest.raises(InputError, match="does not load"):
         load_description(tmp_path / "bench.toml", scanning=True)
 
 

@@ -181,7 +181,7 @@ def _context(described: Description, rig: RigName) -> str:
     if described.power.range_dbm is None:  # as in the entries of releases that had none
         del fields["power"]["range_dbm"]
     fields["station"] = fields.pop("unchecked_station")
-    del fields["verify"], fields["uncertainty"], fields["cuts"]
+    del fields["verify"], fields["uncertainty"], fields["cuts"], fields["simulator"]
     return digest_of(msgspec.json.encode([rig.board, fields]))
 
 

@@ -23,7 +23,11 @@ _STEADY_DB = 3.0  # noise alone varies by 5.6 dB from sample to sample, less aft
 _LOBE_DB = 15.0  # the highest of thousands of noise samples is about 11 dB over their median
 _RAYLEIGH_DB, _UPWARD_SKEW = 4.0, 0.3  # noise that varies this much has a skewness under 0
 _TRANSMITTER_OFF = "Switch the transmitter off, and run the doctor again."
-_STILL_RECORDS = ("0.1.0",)  # older firmware that this host can record from
+# Older firmware that this host can record from, and what it lacks.
+_STILL_RECORDS = {
+    "0.1.0": "watches no oscillator",
+    "0.2.0": "drives no servo and serves no bought receiver",
+}
 _CHECK_WIFI = "Check the network's name, and that it is on 2.4 GHz and in range."
 _OWN_USER = "Give the rig a user of its own name on the broker, and check the access rules."
 _NETWORK_REMEDIES = {
@@ -49,8 +53,8 @@ class Check:
 
 def firmware(hello: Hello) -> Check:
     found = hello.firmware + (f", on MicroPython {hello.micropython}" if hello.micropython else "")
-    if hello.firmware in _STILL_RECORDS:
-        remedy = f"It records, but watches no oscillator. 'sounder deploy' installs {VERSION}."
+    if lack := _STILL_RECORDS.get(hello.firmware):
+        remedy = f"It records, but {lack}. 'sounder deploy' installs {VERSION}."
         return Check("firmware", "warn", found, remedy)
     if hello.firmware != VERSION:
         return Check(
