@@ -140,7 +140,7 @@ class Scripted:
         self.now_s, self._sent, self._chunks = 500.0, 0, queue.Queue()
         self._bytes = np.arange(2_000_000, dtype="<u4").tobytes()
         monkeypatch.setattr(live_stream, "time", SimpleNamespace(perf_counter=lambda: self.now_s))
-        monkeypatch.setattr(live_stream, "_CATCH_UP_S", 0.01)
+        monkeypatch.setattr(live_stream, "_CATCH_UP_S", 0.0)
         self.stream = LiveStream(self, 4, 1e3, 10_000)
         self.stream.open(5, 0.2)
 

@@ -28,7 +28,7 @@ class LiveStream:
         self._changed = threading.Condition()
         self._drainer = threading.Thread(target=self._drain, daemon=True)
         self._kept, self._keep_from = bytearray(), math.inf
-        self._count, self._arrived_s = 0, time.perf_counter()
+        self._count, self._arrived_s = 0, self.now_s()
         self._least_lag_s = self._recent_lag_s = math.inf
         self._ended = False
         self.behind_s = 0.0  # as `fell_behind` last found it
@@ -36,7 +36,7 @@ class LiveStream:
     def open(self, within_s: float, skip_s: float) -> None:
         """Wait for the stream, and pass over its start, which may be a header or come unevenly."""
         self._source.open()
-        self._arrived_s = time.perf_counter()
+        self._arrived_s = self.now_s()
         self._drainer.start()
         with self._changed:
             self._wait(lambda: self._count > skip_s * self._bytes_per_s, within_s)
@@ -47,20 +47,26 @@ class LiveStream:
         """How many have arrived."""
         return self._count // self._sample_bytes
 
-    def keep(self) -> None:
-        """Keep the samples that are taken from now on."""
+    def now_s(self) -> float:
+        """A simulated SDR has a clock of its own, and replaces this and `_pause`."""
+        return time.perf_counter()
+
+    def keep(self, after_s: float = 0.0) -> None:
+        """Keep the samples that are taken from so long after now on, and no others."""
         with self._changed:
-            now = max(self._count, (time.perf_counter() - self._least_lag_s) * self._bytes_per_s)
+            now = max(self._count, (self.now_s() - self._least_lag_s) * self._bytes_per_s)
             self._kept.clear()
-            self._keep_from = math.ceil(now / self._sample_bytes) * self._sample_bytes
+            first = (now + after_s * self._bytes_per_s) / self._sample_bytes
+            self._keep_from = math.ceil(first) * self._sample_bytes
+            self._changed.notify_all()
 
     def take(self, samples: int) -> bytearray:
         """Wait for the next samples of those that are kept."""
         size = samples * self._sample_bytes
         with self._changed:
             self._wait(lambda: len(self._kept) >= size, STALL_S)
-            taken, self._kept = self._kept, self._kept[size:]
-            del taken[size:]
+            taken = self._kept[:size]
+            del self._kept[:size]
             self._changed.notify_all()
         return taken
 
@@ -73,13 +79,14 @@ class LiveStream:
         """Return whether samples have gone missing since this was last asked."""
         with self._changed:
             self._recent_lag_s = self._arrived_s - self._count / self._bytes_per_s
-            known_s = self.behind_s
-            caught_up = self._changed.wait_for(
-                lambda: self._recent_lag_s - self._least_lag_s < known_s + _JITTER_S, _CATCH_UP_S
-            )
-            behind_s = self._recent_lag_s - self._least_lag_s
-            self.behind_s = min(behind_s, known_s) if caught_up else behind_s
-        return not caught_up
+            until_s = self.now_s() + _CATCH_UP_S
+            while (behind_s := self._recent_lag_s - self._least_lag_s) > self.behind_s + _JITTER_S:
+                if (left_s := until_s - self.now_s()) <= 0:
+                    self.behind_s = behind_s
+                    return True
+                self._pause(left_s)
+            self.behind_s = min(behind_s, self.behind_s)
+        return False
 
     def close(self) -> None:
         self.drop()
@@ -88,21 +95,24 @@ class LiveStream:
             self._drainer.join(1.0)
 
     def _wait(self, ready: Callable[[], bool], silent_s: float) -> None:
-        started_s = time.perf_counter()
+        started_s = self.now_s()
         while not ready():
-            left_s = max(self._arrived_s, started_s) + silent_s - time.perf_counter()
-            if self._ended or left_s < 0:
+            left_s = max(self._arrived_s, started_s) + silent_s - self.now_s()
+            if self._ended or left_s <= 0:
                 what = "ended" if self._ended else f"sent nothing for {silent_s:g} s"
                 raise RigError(
                     f"The SDR ({self._source.name}) {what} after {self.samples:,} samples."
                     f"{self._source.last_words()} It must send raw I/Q without end, as it "
                     "receives it: check that it does so on its own."
                 )
-            self._changed.wait(left_s)
+            self._pause(left_s)
+
+    def _pause(self, most_s: float) -> None:
+        self._changed.wait(most_s)
 
     def _drain(self) -> None:
         while not self._ended:
-            chunk, now_s = self._source.read(), time.perf_counter()
+            chunk, now_s = self._source.read(), self.now_s()
             with self._changed:
                 if self._count + len(chunk) > self._keep_from:
                     self._kept += memoryview(chunk)[int(max(self._keep_from - self._count, 0)) :]

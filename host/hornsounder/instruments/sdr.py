@@ -3,14 +3,14 @@
 That program tunes the radio and sets its gain. No radio has been tried.
 """
 
-import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from hornsounder.core.readings import IQ
 from hornsounder.errors import InputError, RigError
-from hornsounder.instruments.byte_sources import Program, TcpPort
+from hornsounder.instruments.byte_sources import Program, Source, TcpPort
 from hornsounder.instruments.live_stream import LiveStream
 
 # The type of I and of Q, the code of zero, and the codes from there to full scale.
@@ -22,7 +22,7 @@ _FORMATS = {
 }
 _START_S = 20.0  # some radios first load their FPGA
 _LATENCY_S = 0.2  # from the antenna to the program's output, when no buffer holds samples back
-_READING_S = 0.2
+_READING_S, _BLOCK_S = 0.2, 0.05
 _MOST_BEHIND_S = 3.0
 _LAST = 2048  # samples by which the format is judged: after a lost byte, all are wrong
 _RAIL = 127 / 128  # an 8-bit radio's highest code, in whichever format it comes
@@ -31,6 +31,8 @@ _CLIPPED = 1e-4  # of the values: fewer at the rail do no harm
 
 class Sdr:
     """Reads `command`'s standard output, or the TCP port `resource`."""
+
+    _stream_type: Callable[[Source, int, float, int], LiveStream] = LiveStream
 
     def __init__(
         self,
@@ -51,15 +53,15 @@ class Sdr:
         source = TcpPort(resource or "") if command is None else Program(command)
         self.identity = source.name
         self._format, self._rate_hz = format, float(rate_hz)
-        self._samples = round(_READING_S * rate_hz)
         size = 2 * np.dtype(_FORMATS[format][0]).itemsize
-        self._stream = LiveStream(source, size, rate_hz, 2 * size * self._samples)
+        most_bytes = round(_MOST_BEHIND_S * rate_hz * size)
+        self._stream = self._stream_type(source, size, rate_hz, most_bytes)
 
     def open(self, freq_hz: float) -> None:
         """Start the stream, and see that it has the stated rate and format."""
         try:
             self._stream.open(_START_S, _LATENCY_S)
-            self._started_s = time.perf_counter()
+            self._started_s = self._stream.now_s()
             if all(self.read().samples_lost for _ in range(2)):
                 raise self._too_slow()
         except BaseException:
@@ -68,23 +70,37 @@ class Sdr:
 
     def read(self) -> IQ:
         """Return samples that were all taken after this call."""
-        time.sleep(_LATENCY_S)
-        self._stream.keep()
+        self._stream.keep(_LATENCY_S)
         try:
-            raw = self._stream.take(self._samples)
+            return self._next(_READING_S)
         finally:
             self._stream.drop()
+
+    def stream(self) -> Iterator[IQ]:
+        """Yield every sample from now on, in blocks. One with `samples_lost` ends in a gap."""
+        self._stream.keep()
+        try:
+            while True:
+                block = self._next(_BLOCK_S)
+                if block.samples_lost:  # somewhere among all that have arrived
+                    self._stream.keep()
+                yield block
+        finally:
+            self._stream.drop()
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _next(self, seconds: float) -> IQ:
+        raw = self._stream.take(round(seconds * self._rate_hz))
         lost = self._stream.fell_behind()
         if self._stream.behind_s > _MOST_BEHIND_S:
             raise self._too_slow()
         return decode(raw, self._format, self._rate_hz, lost)
 
-    def close(self) -> None:
-        self._stream.close()
-
     def _too_slow(self) -> RigError:
         return RigError(
-            f"In {time.perf_counter() - self._started_s:.1f} s, the SDR has fallen "
+            f"In {self._stream.now_s() - self._started_s:.1f} s, the SDR has fallen "
             f"{self._stream.behind_s:.2f} s behind {self._rate_hz:,.0f} samples of {self._format} "
             "a second. Check rate_hz and format. If they are right, samples are being lost: use a "
             "lower rate."
@@ -104,7 +120,7 @@ def decode(raw: bytes | bytearray, format: str, rate_hz: float, lost: bool = Fal
     if not peak < 100 or (format == "cf32" and 0 < np.quantile(last, 0.75) < 1e-9):
         raise _not_in(format, "are not numbers, or not on a scale of ±1")
     # Some radios put 12 or 14 bits at the low end of 16.
-    short = format == "ci16" and peak * scale in (2047, 2048, 8191, 8192)
+    short = format == "ci16" and peak * scale in (2047, 2048, 8191, 8192) and _piled_up(codes)
     rail = peak - 1 / scale if short else _RAIL
     clipped = peak >= rail and np.count_nonzero(np.abs(values) >= rail) > _CLIPPED * len(values)
     samples: Any = values.view(np.complex64)
@@ -118,6 +134,12 @@ def decode(raw: bytes | bytearray, format: str, rate_hz: float, lost: bool = Fal
         if last.min() > 0.25:
             raise _not_in(format, "all lie near the ends of the range")
     return IQ(samples, rate_hz, clipped=bool(clipped), samples_lost=lost)
+
+
+def _piled_up(codes: Any) -> bool:
+    """Return whether the highest codes are more common than a tone of that size makes them."""
+    sizes = np.abs(codes)
+    return bool(2 * np.count_nonzero(sizes >= sizes.max() - 1) > np.sum(sizes >= sizes.max() - 17))
 
 
 def _not_in(format: str, what: str) -> RigError:
