@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import json
 import tempfile
 import threading
@@ -19,6 +20,7 @@ from hornsounder.rig.staging import Staging
 from hornsounder.simulation.rig import url_of
 from hornsounder.simulation.station import RECEIVERS, SimulatedStation, bench_fields
 from hornsounder.simulation.truth import Truth, simulated_truth
+from hornsounder_sim.bench.sdr import Radio, RadioServer
 from hornsounder_sim.bench.server import Device, Server
 
 _HEADING = """\
@@ -50,7 +52,9 @@ def serve_bench(options: argparse.Namespace) -> Iterator[ServedBench]:
     keeper, fields = _Keeper(station, url), bench_fields(station.options)
     with contextlib.ExitStack() as stack:
 
-        def serve(device: Device) -> Server:
+        def serve(device: Device | Radio) -> Server | RadioServer:
+            if isinstance(device, Radio):
+                return stack.enter_context(contextlib.closing(RadioServer(keeper.samples)))
             return stack.enter_context(contextlib.closing(Server(_Served(keeper, device))))
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sounder-bench-")))
@@ -92,6 +96,22 @@ class _Keeper:
         site.skip(min(passed_s, max(rotator.left_s for rotator in rotators)))
         for rotator in rotators:
             rotator.turn()
+
+    def samples(self) -> Iterator[bytes]:
+        """Yield an SDR's blocks in real time, which passes for the whole station meanwhile."""
+        radio = Radio(site := self._station.site)
+        for due_s in itertools.count(
+            site.time_s if site.spins else time.monotonic(), radio.block_s
+        ):
+            if site.spins:
+                site.spend(max(due_s - site.time_s, 0.0))
+            else:
+                time.sleep(max(due_s - time.monotonic(), 0.0))
+            with self.lock:
+                self.catch_up()
+                site.skip(radio.block_s)
+                block = radio.block(due_s)
+            yield block
 
     def answer(self, line: str) -> str:
         try:

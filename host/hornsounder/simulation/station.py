@@ -20,7 +20,7 @@ from hornsounder.instruments.bench import Connections, Instruments
 from hornsounder.instruments.engineer import Engineer
 from hornsounder.instruments.loading import chosen_receiver, described_by
 from hornsounder.instruments.station import Station
-from hornsounder.simulation import rig
+from hornsounder.simulation import rig, sdr
 from hornsounder.simulation.loopback import BUILT_IN, Loopback
 from hornsounder.simulation.rig import STEPPED_HORN
 from hornsounder_sim import antennas, scenes
@@ -29,13 +29,14 @@ from hornsounder_sim.bench import site as sites
 from hornsounder_sim.bench.analyser import Analyser
 from hornsounder_sim.bench.oscilloscope import CorrelatorScope
 from hornsounder_sim.bench.rotator import Rotator
+from hornsounder_sim.bench.sdr import Radio
 from hornsounder_sim.bench.server import Device
 from hornsounder_sim.bench.vna import NetworkAnalyser
 from hornsounder_sim.correlator import SlidingCorrelator
 from hornsounder_sim.vna import Vna
 from hornsounder_sim.world import World
 
-RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
+RECEIVERS: dict[str, Callable[[sites.Site], Device | Radio]] = {
     "analyser": lambda site: Analyser(site, "keysight" if site.world.seed % 2 else "rohde-schwarz"),
     "sensor": fast_sensors.fast_sensor,
     # With an amplifier at each end, as outdoor distances need.
@@ -44,6 +45,7 @@ RECEIVERS: dict[str, Callable[[sites.Site], Device]] = {
     "correlator": lambda site: CorrelatorScope(
         site, SlidingCorrelator(400e6, 399.95e6 - 1.0, carrier_offset_hz=11.0), 60.0
     ),
+    "sdr": Radio,
 }
 _HIGHEST_GHZ, _USUAL_IF_GHZ = 40.0, 2.4  # beyond the instruments' range, a converter is needed
 _NARROW_UP_TO_GHZ = 150.0  # above it, the tone strays too far for a search with the usual filter
@@ -81,6 +83,8 @@ class SimulatedStation(Station):
         self.rotators = [Rotator(self.site, aim) for aim in (self.site.rx, self.site.tx) if aim]
         fields = bench_fields(options, receiver)
         described = described_by(BUILT_IN, fields, scanning=True, receiver=receiver)
+        if isinstance(self.device, Radio):
+            described = sdr.reading(self.device, described)
         self._exact = described if options.ideal else None
         super().__init__(described, engineer)
         self.rx = _as_measured(world.horn.gain) if self.options.horn_azimuth else _data_sheet()
@@ -101,8 +105,8 @@ class SimulatedStation(Station):
         return Instruments(self.described, self.engineer, self.connections(_SiteClock(self.site)))
 
     def connections(self, clock: Clock) -> Connections:
-        devices = dict(zip(self.table.ports, [self.device, *self.rotators], strict=True))
-        return Loopback(devices, clock)
+        devices = zip(self.table.ports, [self.device, *self.rotators], strict=True)
+        return Loopback({role: one for role, one in devices if not isinstance(one, Radio)}, clock)
 
     def _new_site(self, world: World, faults: sites.SiteFaults, if_ghz: float | None) -> sites.Site:
         return sites.Site(world, faults, self.options.speed, if_ghz)

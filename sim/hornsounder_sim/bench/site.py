@@ -119,6 +119,11 @@ class Site:
     def tone_hz(self) -> float:
         return float(self._tone_hz(self.time_s))
 
+    @property
+    def usual_tone_hz(self) -> float:
+        """Where the tone is found, with no fault and no drift."""
+        return self.freq_hz + self._offset_hz - self.faults.tone_offset_hz
+
     def retune(self) -> None:
         """Take back the tone's drift so far, which would have no end on a bench that stays on."""
         self._tuned_s = self.time_s

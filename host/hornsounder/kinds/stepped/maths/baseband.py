@@ -33,8 +33,8 @@ NOTHING_MW = 1e-30
 _POINTS_PER_RBW = 8 * math.sqrt(math.log(2)) / math.pi  # of a window eight deviations long
 NOISE_POINTS = 1.0645 * _POINTS_PER_RBW  # the filter's noise bandwidth
 LEAST_POINTS, _MOST_POINTS = 64, 16_384
-_BESIDE = 64  # points on each side, from which the noise is taken
-_FLICKER_RBW = 16  # how far from 0 Hz a receiver's own noise may rise
+_BESIDE = 64  # points on each side, over which a floor is judged
+FLICKER_RBW = 16  # how far from 0 Hz a receiver's own noise may rise
 _REPEATS = 8
 _BATCH = 65_536  # points transformed at once, so that they stay in the processor's cache
 
@@ -46,6 +46,7 @@ class Spectrum:
     trace: Trace
     averages: float
     spurs: Bools | None = None  # other than the one at 0 Hz
+    beside: int = _BESIDE  # points on each side of the tone's band, which give its noise
 
     @cached_property
     def blocked(self) -> Bools:
@@ -71,7 +72,7 @@ class Spectrum:
     def lines(self) -> Trace:
         """The trace with only what may be the tone. A receiver's own is even about 0 Hz."""
         trace, power_mw = self.trace, self.trace.power_mw
-        near = np.abs(trace.freq_hz) < _FLICKER_RBW * trace.rbw_hz
+        near = np.abs(trace.freq_hz) < FLICKER_RBW * trace.rbw_hz
         own = near & (power_mw < max(self._quantile(7), 3) * power_mw[::-1])
         if self.spurs is not None:
             own |= self.spurs
@@ -90,7 +91,7 @@ class Spectrum:
             excess_mw, noise_mw = self._excess_mw(tone_hz, 2 * half_hz)
             inner = self.within(tone_hz, half_hz)
             ring_mw = excess_mw[self.within(tone_hz, 2 * half_hz) & ~inner]
-            points = len(ring_mw) * (1 + len(ring_mw) / _BESIDE)  # with the error of the noise
+            points = len(ring_mw) * (1 + len(ring_mw) / self.beside)  # with the error of the noise
             scatter_mw = noise_mw * math.sqrt(NOISE_POINTS * points / self.averages)
             if ring_mw.sum() < max(share * excess_mw[inner].sum(), 4 * scatter_mw):
                 break
@@ -114,7 +115,7 @@ class Spectrum:
         flat = self.within(0.0, max(FLAT * self.trace.span_hz, abs(tone_hz) + 2 * clear_hz))
         rest = np.flatnonzero(free & flat & ~self.within(tone_hz, clear_hz))
         middle = int(np.searchsorted(freq_hz[rest], tone_hz))
-        beside = rest[max(middle - _BESIDE, 0) : middle + _BESIDE]
+        beside = rest[max(middle - self.beside, 0) : middle + self.beside]
         noise_mw = min(float(np.median(power_mw[beside])), self._most_noise_mw) / self._quantile(0)
         # Under a spur, the tone's skirt is taken to be as it is on the other side.
         opposite_mw = np.interp(2 * tone_hz - freq_hz, freq_hz[free], power_mw[free])
