@@ -146,7 +146,7 @@ def test_json_gives_the_file_the_resources_and_the_truth():
         truths = [hs.simulated_truth(found[key], STOP) for key in ("world", "path")]
         server.terminate()
         server.wait()
-    names = ["analyser", "vna", "correlator", "rx positioner", "tx positioner", "simulator"]
+    names = ["analyser", "vna", "correlator", "sdr", "rx positioner", "tx positioner", "simulator"]
     assert list(found["resources"]) == names
     assert all(f'"{resource}"' in found["bench"] for resource in found["resources"].values())
     for truth in (found["truth"], *map(vars, truths)):
