@@ -12,8 +12,10 @@ import numpy as np
 
 from hornsounder.core.readings import IQ
 from hornsounder.instruments.sdr import Sdr, decode
+from hornsounder.kinds.spin.maths.iq_powers import ToneFollower
 from hornsounder.kinds.stepped.iq_levels import Track, pack_tone
 from support.radio import FORMATS, Radio, encode
+from support.spun_radio import spun
 
 RATE_HZ, BLOCK = 10e6, 2_000_000
 # Sends a file of 0.2 s again and again, in 20 parts, each so many seconds after the last.
@@ -32,16 +34,22 @@ def radio():
 
 
 @contextlib.contextmanager
-def readings(format, part_s=0.0):
-    """Yield the driver's stream, and every sample in it, reduced in blocks as a scan's are."""
+def opened(samples, format, part_s):
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "samples")).write_bytes(encode(radio().samples(BLOCK), format))
+        (path := Path(folder, "samples")).write_bytes(encode(samples, format))
         command = [sys.executable, "-c", SENDER, str(path), str(part_s)]
         with contextlib.closing(Sdr(format, RATE_HZ, 0.0, command)) as driver:
             driver.open(1e9)
-            (stream := driver._stream).keep()
-            blocks = (decode(stream.take(BLOCK), format, RATE_HZ) for _ in itertools.count())
-            yield stream, (pack_tone(block, {}) for block in blocks)
+            yield driver
+
+
+@contextlib.contextmanager
+def readings(format, part_s=0.0):
+    """Yield the driver's stream, and every sample in it, reduced in blocks as a scan's are."""
+    with opened(radio().samples(BLOCK), format, part_s) as driver:
+        (stream := driver._stream).keep()
+        blocks = (decode(stream.take(BLOCK), format, RATE_HZ) for _ in itertools.count())
+        yield stream, (pack_tone(block, {}) for block in blocks)
 
 
 def throughput(format, blocks=50):
@@ -90,5 +98,26 @@ def scan(pointings=2_000):
     return f"following the tone through {pointings:,} spectra", f"{spent_s:.1f} s", stored, ""
 
 
+def spinning(tone_db, seconds=30):
+    """In real time, at 300 RPM. With no tone, the follower holds as much as it ever does."""
+    repeats = {"drift_hz_per_s": 0, "linewidth_hz": 0, "spur_db": None}  # with no step at the joint
+    iq = spun(BLOCK / RATE_HZ, rate_hz=RATE_HZ, offset_hz=1.2345e6, tone_db=tone_db, **repeats)
+    with opened(iq.samples, "ci16", 0.01) as driver:
+        follower, blocks, peaks_mb, lost = ToneFollower({}), driver.stream(), [], 0
+        tracemalloc.start()
+        started_s = time.process_time()
+        for _ in range(3):
+            tracemalloc.reset_peak()
+            for block in itertools.islice(blocks, round(seconds / 3 / 0.05)):
+                follower.powers(block)
+                lost += block.samples_lost
+            peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        rate_hz = seconds * RATE_HZ / (time.process_time() - started_s)
+        tracemalloc.stop()
+    name = "no tone" if tone_db is None else "a tone"
+    memory = f"{lost} gaps; {peaks_mb[0]:.0f} MB at first and {peaks_mb[-1]:.0f} MB at last"
+    return f"a spinning horn and {name}, samples a second", f"{rate_hz / 1e6:.0f} M", memory, "10 M"
+
+
 def measure():
-    return [*map(throughput, FORMATS), *real_time(), scan()]
+    return [*map(throughput, FORMATS), *real_time(), scan(), spinning(-23.4), spinning(None)]

@@ -80,6 +80,12 @@ def test_clipping_is_noticed_in_12_bits_at_the_low_end_of_16(tone_db, clipped):
     assert decode(codes.tobytes(), "ci16", RATE_HZ).clipped is clipped
 
 
+@pytest.mark.parametrize("codes", [2047, 8192])
+def test_a_tone_that_only_reaches_the_end_of_12_or_14_bits_is_not_clipped(codes):
+    tone = codes / 32768 * np.exp(0.61j * np.arange(20_000))
+    assert not decode(encode(tone, "ci16"), "ci16", RATE_HZ).clipped
+
+
 @pytest.mark.parametrize(
     ("sent", "stated"),
     [pair for pair in itertools.permutations(FORMATS, 2) if pair[1] != "ci16" or "cf32" in pair],
@@ -206,6 +212,72 @@ def test_lost_samples_are_reported_once_and_a_slow_crystal_never(script):
     script.send(1.0, 4_000)
     assert not script.stream.fell_behind()
     assert script.stream.behind_s == pytest.approx(0.05, abs=0.001)
+
+
+class Counter(LiveStream):
+    """Whenever the driver waits, 30 ms pass, and that many samples come, each its own number."""
+
+    time_s, lose, silent = 0.0, 0, False
+
+    def __init__(self, _, *arguments):
+        self._chunks, self.number = queue.Queue(), 0
+        source = SimpleNamespace(name="counter", open=bool, last_words=str, read=self._chunks.get)
+        source.close = lambda: self._chunks.put(b"")
+        super().__init__(source, *arguments)
+
+    def now_s(self):
+        return self.time_s
+
+    def _pause(self, most_s):
+        self.time_s += 0.03
+        numbers, self.number = self.number + np.arange(self.lose, 30), self.number + 30
+        self.lose = max(self.lose - 30, 0)
+        if len(numbers) and not self.silent:
+            wanted = self.samples + len(numbers)
+            self._chunks.put(encode((1 + numbers) / 2**16 + 0.01j, "cf32"))
+            self._changed.wait_for(lambda: self.samples == wanted)
+
+
+@pytest.fixture
+def counting(monkeypatch):
+    monkeypatch.setattr(Sdr, "_stream_type", Counter)
+    with opened("cf32", 1e3, resource="tcp://127.0.0.1:1") as driver:
+        yield driver
+
+
+def numbers_in(*blocks):
+    return np.concatenate([block.samples.real for block in blocks]) * 2**16 - 1
+
+
+def test_a_stream_has_every_sample_from_its_start_on_and_can_start_again(counting):
+    for _ in range(2):
+        now = counting._stream.number
+        with contextlib.closing(counting.stream()) as stream:
+            blocks = list(itertools.islice(stream, 7))
+        assert numbers_in(*blocks) - numbers_in(*blocks)[0] == pytest.approx(np.arange(350))
+        assert now <= numbers_in(*blocks)[0] <= now + 1
+        assert not any(block.samples_lost for block in blocks)
+        now = counting._stream.number
+        assert numbers_in(counting.read())[0] >= now + 200
+
+
+@pytest.mark.parametrize("lost", [25, 100, 1_234])
+def test_samples_that_a_stream_lost_lie_only_in_or_after_the_block_that_says_so(counting, lost):
+    stream = counting.stream()
+    blocks = list(itertools.islice(stream, 4))
+    counting._stream.lose = lost
+    blocks += itertools.islice(stream, 20)
+    (flagged,) = [n for n, block in enumerate(blocks) if block.samples_lost]
+    for run in blocks[:flagged], blocks[flagged + 1 :]:
+        assert set(np.diff(numbers_in(*run))) == {1}
+
+
+def test_a_stream_that_stalls_ends_within_seconds(counting):
+    next(stream := counting.stream())
+    counting._stream.silent, since_s = True, counting._stream.time_s
+    with pytest.raises(RigError, match="sent nothing for 3 s"):
+        list(stream)
+    assert counting._stream.time_s - since_s < 4
 
 
 @pytest.mark.slow

@@ -63,17 +63,18 @@ def read_stream(capture: Capture) -> Stream:
         power_dbm = np.frombuffer(payload[_BLOCK.size :], "<f4").astype(float)
         groups[-1].append((arrived_s, rate_hz, noise_dbm, flags, power_dbm))
         last = number, rate_hz
-    runs, noises_mw = [], []
+    stated_dbm = [block[2] for blocks in groups for block in blocks if not math.isnan(block[2])]
+    runs, noise_mw = [], float(from_db(np.array(stated_dbm)).mean()) if stated_dbm else 0.0
     spans_s: dict[int, list[tuple[float, float]]] = {_OVERLOADED: [], _OFF_TUNE: []}
     for blocks in groups:
         arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
         edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
         edges_s += np.min(arrivals_s - edges_s[1:])  # the block that was least delayed
-        power_mw = from_db(np.concatenate(powers_dbm))
+        # A filter's width may change, so each block's own noise gives way to the mean.
+        shifts_mw = np.nan_to_num(noise_mw - from_db(np.array(noises_dbm)))
+        power_mw = from_db(np.concatenate(powers_dbm)) + shifts_mw.repeat([*map(len, powers_dbm)])
         runs.append(Run(edges_s[0] + (np.arange(len(power_mw)) + 0.5) / rate_hz, power_mw))
-        noises_mw += [from_db(level) for level in noises_dbm if not math.isnan(level)]
         for flag in spans_s:
             marked = np.flatnonzero(np.bitwise_and(every_flags, flag))
             spans_s[flag] += zip(edges_s[marked], edges_s[marked + 1], strict=True)
-    noise_mw = float(np.mean(noises_mw)) if noises_mw else 0.0
     return Stream(runs, noise_mw, spans_s[_OVERLOADED], spans_s[_OFF_TUNE])

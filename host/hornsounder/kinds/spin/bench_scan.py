@@ -21,6 +21,7 @@ from hornsounder.core.verdict import Finding, finding
 from hornsounder.errors import InputError
 from hornsounder.kinds.spin.bench_records import BENCH, read_stamps, read_stream
 from hornsounder.kinds.spin.maths.alignment import Alignment, align, with_alignment
+from hornsounder.kinds.spin.maths.bursts import UNSEEN
 from hornsounder.kinds.spin.maths.reduction import SpinScan
 from hornsounder.kinds.spin.records import NAME, SpinCapture, Sweep
 from hornsounder.kinds.spin.scan import Visit, check_tilt, stays
@@ -113,6 +114,8 @@ class BenchScan:
         least_mw = noise_mw or (0.0 if floor_dbm is None else from_db(floor_dbm))
         if site is None or not site.turns or site.figures["conditions"] != self.conditions:
             return noise_mw, least_mw, None
+        if noise_mw and site.figures["noise_offset_db"] is not None:
+            return noise_mw, least_mw, site  # its ratio holds for a filter of any width
         site_mw = from_db(site.figures["noise_dbm"])
         if not least_mw:
             noise_mw = least_mw = site_mw
@@ -185,6 +188,7 @@ class BenchScan:
                 self._least_mw,
                 _NOISE_UNCERTAINTY_DB,
                 beamwidth_deg=self.chain.rx.azimuth_width_deg or 360.0,
+                unseen=UNSEEN * ("absolute" in self.conditions),  # as only I/Q has
             )
             visits.append(Visit(tilts_deg[stay.index], by_servo, scan, stay.samples))
         nothing = SpinScan(np.empty(0), np.empty(0), np.empty(0))

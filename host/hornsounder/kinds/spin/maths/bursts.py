@@ -24,6 +24,7 @@ from hornsounder.kinds.stepped.maths.baseband import (
 )
 
 MEMORY_S = 5.0  # a tone that has not been seen for so long may be anywhere
+UNSEEN = 4.0  # times the noise: a weaker tone from all round may rise and fall too little
 _JUMP_HZ = 5e3  # more than the Doppler shifts of a street
 _RISE = 1.05  # at each look, of the level that counts as steady
 _NOISE_SWING = 1.7  # of the noise's amplitude: six standard deviations of a burst's

@@ -41,6 +41,7 @@ class SpinScan:
     beamwidth_deg: float = BEAMWIDTH_DEG
     moving: bool = False  # an antenna was slid meanwhile, so fades are of place and not of time
     wobble_db: float = 0.0  # the scatter of the peak that comes from setting the tilt afresh
+    unseen: float = 0.0  # a receiver that must find the tone may miss so many times its noise
     recorded_s: Floats | None = None  # each sample's true time, if visits were joined
 
 
@@ -92,7 +93,7 @@ def reduce_turns(scan: SpinScan, turns: Turns, reference_dbm: float, parts: Sequ
     if limit_mw is not None:
         if not limit_mw:
             return link()
-        limit_db = to_db(limit_mw) - reference_dbm
+        limit_db = to_db(max(limit_mw, scan.unseen * scan.noise_mw)) - reference_dbm
         reason = f"No signal above the noise: the path gain is below {limit_db:.1f} dB."
         findings.append(finding("no-signal", reason))
         return link(path_gain_db=limit_db, censored=True, findings=worst_first(findings))

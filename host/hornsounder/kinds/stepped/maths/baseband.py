@@ -111,9 +111,9 @@ class Spectrum:
     def _excess_mw(self, tone_hz: float, half_hz: float) -> tuple[Floats, float]:
         """Return each point's power above the noise beside a band, and that noise."""
         freq_hz, power_mw, free = self.trace.freq_hz, self.trace.power_mw, ~self.blocked
-        clear_hz = half_hz + 2 * self.trace.rbw_hz
-        flat = self.within(0.0, max(FLAT * self.trace.span_hz, abs(tone_hz) + 2 * clear_hz))
-        rest = np.flatnonzero(free & flat & ~self.within(tone_hz, clear_hz))
+        clear = free & ~self.within(tone_hz, half_hz + 2 * self.trace.rbw_hz)
+        flat = clear & self.within(0.0, flat_hz := FLAT * self.trace.span_hz)
+        rest = np.flatnonzero(flat if flat.any() and abs(tone_hz) < flat_hz else clear)
         middle = int(np.searchsorted(freq_hz[rest], tone_hz))
         beside = rest[max(middle - self.beside, 0) : middle + self.beside]
         noise_mw = min(float(np.median(power_mw[beside])), self._most_noise_mw) / self._quantile(0)
