@@ -10,6 +10,8 @@ from collections.abc import AsyncGenerator, Awaitable, Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hornsounder.core.powers import Powers
 from hornsounder.core.units import Floats, from_db, to_db
 from hornsounder.errors import RigError
@@ -24,8 +26,9 @@ _SWEEP_S = 4.85  # just short of whole turns at the usual speeds, so the main lo
 _NOISE_S = 0.15
 _POLL_S, _LAST_POLL_S = 0.25, 0.003
 _IN_TUNE_RBW = math.sqrt(0.1 / 12.04)  # the offset at which a Gaussian filter loses 0.1 dB
-_LOOK_S, _LONG_LOOK_S = 1.2, 3.0  # a turn at 50 RPM, and at 20
+_LOOK_S, _LONG_LOOK_S = 1.2, 3.0  # a turn at 50 RPM, and any turn from rest
 _MAIN_LOBE = 0.25  # of the last sweep's highest power
+_CLEAR_RBW = 0.015  # a frequency that is known so well needs no more sweeps
 
 
 class ZeroSpan:
@@ -103,22 +106,37 @@ class ZeroSpan:
         return await self._call(sweeper.fetch_dbm), ended_s
 
     async def _look(self, most_s: float, peak_mw: float | None = None) -> float | None:
-        """Find the tone, and return how many bandwidths it has moved, or None if none is seen.
+        """Find the tone, and return by how many bandwidths it has surely moved. None: none is seen.
 
         It is the strongest one of a whole turn. With `peak_mw`, the power that it has just had, a
-        look ends as soon as a tone is where it was, or is about that strong.
+        look ends as soon as a tone is where it was, or is about that strong and clear of the noise.
         """
         sweeper, rbw_hz, was_hz = self._sweeper, self._rbw_hz, self._tone_hz
         span_hz = self._search_hz if peak_mw is None else span_for(rbw_hz, 0.0, was_hz)
         await self._call(partial(sweeper.tune, was_hz))
         await self._call(partial(sweeper.set_band, span_hz, rbw_hz))
-        started_s, best_mw = self._clock.now_s(), 0.0
-        while self._clock.now_s() - started_s < (_LOOK_S if best_mw else most_s):
+        started_s, peaks, moved_rbw = self._clock.now_s(), [], None
+        while self._clock.now_s() - started_s < (_LOOK_S if peaks else most_s):
             trace = await self._call(sweeper.sweep)
-            (found_hz, ratio), found_mw = trace.peak(), trace.power_mw.max()
-            unmoved = peak_mw and abs(found_hz - was_hz) < _IN_TUNE_RBW * rbw_hz / 2
-            if ratio > FOUND and (unmoved or found_mw > best_mw):
-                self._tone_hz, best_mw = found_hz, found_mw
-                if unmoved or found_mw > _MAIN_LOBE * (peak_mw or math.inf):
+            found_hz, ratio = trace.peak()
+            if ratio < FOUND:
+                continue
+            peaks.append((found_hz, ratio))
+            self._tone_hz, scatter_rbw = _strongest(np.array(peaks), rbw_hz)
+            off_rbw = abs(self._tone_hz - was_hz) / sweeper.rbw_hz
+            moved_rbw = off_rbw - 2 * scatter_rbw
+            if peak_mw is not None:
+                clear = trace.power_mw.max() > _MAIN_LOBE * peak_mw and scatter_rbw < _CLEAR_RBW
+                if clear or off_rbw < _IN_TUNE_RBW / 2:
                     break
-        return abs(self._tone_hz - was_hz) / sweeper.rbw_hz if best_mw else None
+        return moved_rbw
+
+
+def _strongest(peaks: Floats, rbw_hz: float) -> tuple[float, float]:
+    """Return the strongest tone's frequency, and its standard uncertainty in bandwidths.
+
+    Each row is a peak's frequency, and its ratio to the noise.
+    """
+    found_hz, ratio = peaks.T
+    own = (abs(found_hz - found_hz[ratio.argmax()]) < rbw_hz / 2) & (ratio > ratio.max() / 10)
+    return float(np.average(found_hz[own], weights=ratio[own])), 0.6 / math.sqrt(ratio[own].sum())
