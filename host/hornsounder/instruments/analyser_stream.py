@@ -109,7 +109,7 @@ class ZeroSpan:
         """Find the tone, and return by how many bandwidths it has surely moved. None: none is seen.
 
         It is the strongest one of a whole turn. With `peak_mw`, the power that it has just had, a
-        look ends as soon as a tone is where it was, or is about that strong and clear of the noise.
+        look ends once two of these hold: it is about that strong, clear of the noise, or unmoved.
         """
         sweeper, rbw_hz, was_hz = self._sweeper, self._rbw_hz, self._tone_hz
         span_hz = self._search_hz if peak_mw is None else span_for(rbw_hz, 0.0, was_hz)
@@ -126,8 +126,8 @@ class ZeroSpan:
             off_rbw = abs(self._tone_hz - was_hz) / sweeper.rbw_hz
             moved_rbw = off_rbw - 2 * scatter_rbw
             if peak_mw is not None:
-                clear = trace.power_mw.max() > _MAIN_LOBE * peak_mw and scatter_rbw < _CLEAR_RBW
-                if clear or off_rbw < _IN_TUNE_RBW / 2:
+                main_lobe = bool(trace.power_mw.max() > _MAIN_LOBE * peak_mw)
+                if main_lobe + (scatter_rbw < _CLEAR_RBW) + (off_rbw < _IN_TUNE_RBW / 2) >= 2:
                     break
         return moved_rbw
 

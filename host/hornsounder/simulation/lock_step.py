@@ -45,7 +45,7 @@ class LockStep(Clock):
         with self._lock:
             if (stream := self._stream) is None:
                 return
-            stream.waits[woken] = stream.now_s + max(seconds, 0.0)
+            stream.waits[woken] = stream.now_s + max(float(seconds), 0.0)
             stream.loop.call_soon_threadsafe(stream.changed.set)
         woken.wait()
 
