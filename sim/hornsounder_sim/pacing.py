@@ -7,6 +7,8 @@ from collections.abc import Iterator
 
 from hornsounder_sim.rig import SimulatedRig
 
+_MOST_BEHIND_S = 2.0  # more is not made up, or the board would take its host for dead
+
 
 def run(
     rig: SimulatedRig, speed: float, stop: threading.Event | None = None, *, patient: bool = False
@@ -42,3 +44,36 @@ def running(rig: SimulatedRig, speed: float, *, patient: bool = False) -> Iterat
     finally:
         stop.set()
         thread.join()
+
+
+class RealTime:
+    """Runs a rig for the length of a `with` block, as the clock of the receivers on its horn.
+
+    Their hosts count samples against the wall clock, so time lost to a busy machine is made up.
+    """
+
+    def __init__(self, rig: SimulatedRig) -> None:
+        self._rig, self._stop = rig, threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._stepped_s, self._zero_s = rig.time_s, time.monotonic() - rig.time_s
+
+    def __enter__(self) -> None:
+        self._thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def now_s(self) -> float:
+        return min(time.monotonic() - self._zero_s, self._stepped_s)
+
+    def wait(self, seconds: float) -> None:
+        until_s = self.now_s() + seconds
+        while (left_s := until_s - self.now_s()) > 0 and not self._stop.wait(left_s):
+            pass
+
+    def _run(self) -> None:
+        while not self._stop.wait(self._zero_s + self._stepped_s - time.monotonic()):
+            self._zero_s = max(self._zero_s, time.monotonic() - self._stepped_s - _MOST_BEHIND_S)
+            self._rig.step()
+            self._stepped_s = self._rig.time_s

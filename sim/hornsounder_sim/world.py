@@ -144,8 +144,13 @@ class World:
             self._field.movement = self.sliding.turned
 
     def follow(self, other: "World") -> None:
-        """Stand this world's transmitter and horn where the other's are now, among its rays."""
+        """Stand this world's transmitter and horn where the other's are now, among its rays.
+
+        The horn keeps its error of gain, but not of width: a bench states its beam as measured.
+        """
         if self.rays is not other.rays:
+            if isinstance(self.horn, ApertureHorn):
+                self.horn = ApertureHorn(self.errors.horn_gain_db)
             self.site = other.site
             self.stage(other.staging, other.rays)
         self.tilt_to(other.tilt_deg)

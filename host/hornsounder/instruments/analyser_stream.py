@@ -115,7 +115,8 @@ class ZeroSpan:
         span_hz = self._search_hz if peak_mw is None else span_for(rbw_hz, 0.0, was_hz)
         await self._call(partial(sweeper.tune, was_hz))
         await self._call(partial(sweeper.set_band, span_hz, rbw_hz))
-        started_s, peaks, moved_rbw = self._clock.now_s(), [], None
+        started_s, moved_rbw = self._clock.now_s(), None
+        peaks: list[tuple[float, float]] = []
         while self._clock.now_s() - started_s < (_LOOK_S if peaks else most_s):
             trace = await self._call(sweeper.sweep)
             found_hz, ratio = trace.peak()

@@ -46,10 +46,22 @@ class ServedBench:
 @contextlib.contextmanager
 def serve_bench(options: argparse.Namespace) -> Iterator[ServedBench]:
     """Serve every instrument for the length of a `with` block."""
-    # A bench file has one transmit antenna, so that is the one that is really fitted.
-    url = url_of(options, tx_antenna=options.tx_antenna or "omni")
-    station = SimulatedStation(url)
+    with serve_station(SimulatedStation(with_one_antenna(options))) as bench:
+        yield bench
+
+
+def with_one_antenna(options: argparse.Namespace) -> str:
+    """Return the URL of a world in which the bench file's one transmit antenna is really fitted."""
+    return url_of(options, tx_antenna=options.tx_antenna or "omni")
+
+
+@contextlib.contextmanager
+def serve_station(station: SimulatedStation) -> Iterator[ServedBench]:
+    url = url_of(station.options)
     keeper, fields = _Keeper(station, url), bench_fields(station.options)
+    if station.site.spins:
+        tables, station.rotators = fields["station"], []
+        del tables["vna"], tables["correlator"], tables["rx"]["positioner"]
     with contextlib.ExitStack() as stack:
 
         def serve(device: Device | Radio) -> Server | RadioServer:
@@ -93,13 +105,15 @@ class _Keeper:
         site, rotators = self._station.site, self._station.rotators
         before_s, self._real_s = self._real_s, time.monotonic()
         passed_s = (self._real_s - before_s) * (site.speed or _ROTATOR_SPEED)
-        site.skip(min(passed_s, max(rotator.left_s for rotator in rotators)))
+        site.skip(min(passed_s, max((rotator.left_s for rotator in rotators), default=0.0)))
         for rotator in rotators:
             rotator.turn()
 
     def samples(self) -> Iterator[bytes]:
         """Yield an SDR's blocks in real time, which passes for the whole station meanwhile."""
-        radio = Radio(site := self._station.site)
+        if (site := self._station.site).spins:
+            site.begin()  # or the last link's faults would keep it from opening
+        radio = Radio(site)
         for due_s in itertools.count(
             site.time_s if site.spins else time.monotonic(), radio.block_s
         ):
@@ -123,6 +137,10 @@ class _Keeper:
 
     def _arrange(self, told: Staging) -> None:
         station, site = self._station, self._station.site
+        if told.setup and site.spins:
+            raise ValueError(
+                f"its horn spins. For a scan or a reference, use --bench '{self._url}'"
+            )
         if told.setup:
             station.stage(setup := Setup(**told.setup), told.reference)
             site.retune()

@@ -21,7 +21,7 @@ def simulated_truth(
             `sounder sim --bench`. For a served rig, `sounder sim --json` gives the URL as `world`.
         setup: Where both ends stood, such as a link's `setup`.
         bench: The sim:// URL of the bench whose receiver hung on that rig. The horn is then the
-            bench's, which matters to the azimuth gain if the two differ in `seed` or `ideal`.
+            bench's, which matters to the azimuth gain unless the rig is ideal.
 
     Raises:
         InputError: It names no simulator, or an option is not valid.

@@ -52,6 +52,7 @@ class SpinningSite(Site):
             maxlen=round(1e6 * _KEPT_S / STEP_US)
         )
         self._last = np.empty((2, 0))  # the latest time and angle
+        self._link: int | None = None
 
     @property
     def time_s(self) -> float:
@@ -91,6 +92,9 @@ class SpinningSite(Site):
     def _note(self, time_s: Floats, angle_deg: Floats) -> None:
         """Keep what reaches the receiver while the encoder passes through these angles."""
         turning, world = self._rig.world, self.world
+        if (link := self._rig.firmware.acquisition.link) != self._link:
+            self._link = link
+            self.begin()
         if self._rig.firmware.sampler.recording:
             self.started_s = min(self.started_s, time_s[0])
         known_s, known_deg = np.c_[self._last, [time_s, angle_deg]]
