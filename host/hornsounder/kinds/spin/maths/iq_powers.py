@@ -132,7 +132,8 @@ class ToneFollower:
         lowest_mw = self._spectrum(bursts.min(axis=0), 1).trace.power_mw
         doubt = self._bursts.look(mean, highest, lowest_mw, float(time_s.mean()))
         doubt |= self._bursts.beats(self._full_scale_mw * powers[:, 0].astype(float))
-        return _Stretch(time_s, powers, mean, self._clipped_until > self._used, doubt)
+        clipped = self._clipped_until > self._used  # which makes lines of its own
+        return _Stretch(time_s, powers, mean, clipped, doubt and not clipped)
 
     def _spectrum(self, powers: NDArray[np.float32], averages: float) -> Spectrum:
         power_mw = self._full_scale_mw * powers.astype(float)
