@@ -208,8 +208,8 @@ def as_in_0_2_0(monkeypatch):
         gain_db = found.budget.chain_gain_db - 3.0
         return replace(found, budget=replace(found.budget, chain_gain_db=gain_db))
 
-    details = recording._details
-    monkeypatch.setattr(recording, "_details", with_cables)
+    details = recording.details_of
+    monkeypatch.setattr(recording, "details_of", with_cables)
 
 
 @pytest.mark.slow
