@@ -347,6 +347,13 @@ async def test_an_oscilloscope_with_no_input_of_50_ohms_warns(site):
             assert await level_dbm(driver) == pytest.approx(LEVEL_DBM + 6.02, abs=0.2)
 
 
+async def test_a_strong_signal_gives_new_records_though_the_sites_time_stands_still(site):
+    site.received = lambda: (np.array([0.03 + 0j]), np.array([41.3]))  # the noise is under a code
+    async with using(scope(site)) as driver:
+        driver._clock.wait = lambda *_: None  # as when it is served
+        assert len({(await driver.read()).samples.tobytes() for _ in range(5)}) == 5
+
+
 async def test_an_input_that_leaves_50_ohms_ends_the_scan(site):
     async with using(device := scope(site)) as driver:
         device.answer(":CHAN2:IMP ONEM")

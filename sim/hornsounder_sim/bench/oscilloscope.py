@@ -77,6 +77,7 @@ class CorrelatorScope(ScpiDevice):
         self.on("RUN", lambda _: setattr(self, "running", True))
         self.on("STOP", lambda _: setattr(self, "running", False))
         self.on("SINGle", self._single)
+        self._period = 0.0
 
     def _set_points(self, text: str) -> None:
         self.state |= {"points": Number(0, 100, 8e6).parse(text), "points_mode": "NORM"}
@@ -95,7 +96,9 @@ class CorrelatorScope(ScpiDevice):
         # The left reference is one division of ten from the screen's edge.
         before = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}[state["reference"]]
         self._time_s = state["position_s"] + state["span_s"] * (np.arange(points) / points - before)
-        periods = site.time_s // correlator.period_s + 1 + (0 if pulsed else site.rng.random())
+        # Each record is of a later period, also where no waiting moves the site's time on.
+        self._period = max(site.time_s // correlator.period_s, self._period) + 1
+        periods = self._period + (0 if pulsed else site.rng.random())
         time_s = self._time_s + periods * correlator.period_s + self.trigger_late_s
         wave = correlator.closed_form(*site.received(), time_s) + correlator.noise(time_s, site.rng)
         wave *= self._gain * _VOLTS_PER_ROOT_MW
