@@ -1,12 +1,13 @@
 """A lab's driver that raises, hangs or returns nonsense, and the check that finds such faults."""
 
 import asyncio
+import signal
 import threading
 
 import pytest
 
 import hornsounder as hs
-from hornsounder.instruments import hosting
+from hornsounder.instruments import hosting, own_positioner
 from support.own_lab import DISTANCE_M, PATHS
 from support.stations import total_db
 
@@ -25,6 +26,7 @@ SWEEP = "return hs.Sweep(2.4e9 + np.linspace(-4e8, 4e8, 401), {})"
 def release(lab, monkeypatch):
     """Let a hung thread go at the end of the test."""
     monkeypatch.setattr(hosting, "_FINISH_S", 0.05)
+    monkeypatch.setattr(own_positioner, "_STOP_AFTER_S", (0.1,))
     lab.room.released = threading.Event()
     yield
     lab.room.released.set()
@@ -62,6 +64,8 @@ def faulty(lab, base, fault, form="def"):
         ("Meter", "def", "return math.nan", "returned nan from read(), {start}"),
         ("Meter", "def", "return 9.91e37", "no power in dBm"),
         ("Meter", "def", "return 4.7e-9", "looks like watts"),
+        ("Meter", "def", "return -math.inf", "Give min_dbm"),
+        ("Table", "def", "return (None for _ in angles)", "returned generator from move_to()"),
         ("Meter", "def", "return self.room.sweep()", "first reading was a Power"),
         ("Vna", "def", SWEEP.format("np.ones(400) * 1j"), "401 frequencies and 400 values"),
         ("Vna", "def", SWEEP.format("np.linspace(-60, -50, 401)"), "no phase"),
@@ -124,6 +128,17 @@ def test_a_meter_that_never_changes_gives_no_link_to_fit(lab):
     assert (link["verdict"], link["flags"][0]) == ("redo", "unchanging")
 
 
+def test_nor_does_a_horn_that_never_turns(lab):
+    more = """
+    class Slipping(Table):
+        def move_to(self, *angles): pass
+    class Rough(Meter):
+        def read(self): return super().read() + self.room.rng.normal(0, 0.2)
+    """
+    link = lab.write(more, "Rough", "Slipping", receiver_keys="noise_dbm = -95").scan(*COARSE).json
+    assert (link["verdict"], link["flags"][0]) == ("redo", "unchanging")
+
+
 def test_all_that_fail_to_open_are_named_and_the_rest_are_closed(lab):
     more = """
     class Absent:
@@ -168,6 +183,36 @@ async def test_cancelling_stops_a_move_in_progress_or_says_to(lab, stop, told):
     assert lab.room.released.is_set() == (told is None)
     assert [text.endswith(told) for text in engineer.said] == [True] * bool(told)
     assert (len(campaign.capture(1).visits), lab.room.calls[-2]) == (2, "table closed")
+
+
+def test_a_move_of_two_legs_is_stopped_in_both(lab, monkeypatch):
+    more = """
+    class TwoAxes(Table):
+        def move_to(self, *angles):
+            for axis in ("azimuth", "elevation"):
+                self.room.released.clear()
+                self.room.calls.append(axis)
+                self.room.released.wait()
+        def stop(self):
+            super().stop()
+            self.room.released.set()
+    """
+    monkeypatch.setattr(own_positioner, "_STOP_AFTER_S", (0.1,) * 50)
+    assert lab.write(more, positioner="TwoAxes", positioner_keys="timeout_s = 0.3").scan().code == 1
+    calls = lab.room.calls
+    assert "stopped" in calls[calls.index("elevation") : calls.index("table closed")]
+
+
+@pytest.mark.parametrize("command", ["scan day --distance-m 9", "doctor"])
+def test_ctrl_c_ends_an_import_that_hangs(lab, monkeypatch, command):
+    monkeypatch.chdir(lab.folder)
+    lab.write("import signal\nsignal.raise_signal(signal.SIGINT)\nown_lab.ROOM.calls.append('on')")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        done = lab.sounder(*command.split(), "--bench", lab.bench)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (done.code, lab.room.calls) == (130, [])
 
 
 def test_the_doctor_says_what_each_driver_lacks(lab):

@@ -66,6 +66,40 @@ def test_async_methods_serve_and_every_call_has_one_thread(lab):
     assert (len(threads), len(set(threads))) == (63, 1)
 
 
+@pytest.mark.parametrize(
+    ("head", "given"),
+    [
+        ("def move_to(self, az, el):", "az, el"),
+        ("def move_to(self, azimuth_deg, elevation_deg, /):", "azimuth_deg, elevation_deg"),
+        ("def move_to(self, az, wait=True):", "az, 90 * wait"),
+        ("def move_to(self, az, elevation_deg=3):", "az, elevation_deg"),
+        ("def move_to(self, elevation_deg, azimuth_deg):", "azimuth_deg, elevation_deg"),
+        ("def move_to(self, *, azimuth_deg, elevation_deg):", "azimuth_deg, elevation_deg"),
+        ("def move_to(*given, **more):", "given[1:]"),
+        ("@staticmethod\n    def move_to(az, el):", "az, el"),
+    ],
+)
+def test_each_angle_goes_to_the_argument_that_is_meant_for_it(lab, head, given):
+    more = f"class Head:\n    {head} own_lab.ROOM.moves.append(({given}))"
+    keys = "azimuth_limits_deg = [40, 45]\nelevation_zero_deg = 90"
+    lab.write(more, positioner="Head", positioner_keys=keys).scan(*COARSE)
+    assert lab.room.moves == [(43, 90)]
+
+
+def test_a_driver_that_changes_folder_leaves_relative_paths_true(lab, monkeypatch):
+    more = """
+    import os
+    os.chdir(os.path.dirname(np.__file__))
+    class Roaming(Meter):
+        def read(self):
+            os.chdir("/")
+            return super().read()
+    """
+    monkeypatch.chdir(lab.write(more, "Roaming").folder)
+    done = lab.sounder("scan", "day", "--bench", "bench.toml", "--distance-m", DISTANCE_M, "--json")
+    assert done.json["path_gain_db"] == pytest.approx(total_db(PATHS), abs=0.1)
+
+
 def test_it_gets_our_limits_and_its_own_zero_and_sense_of_elevation(lab):
     keys = (
         "azimuth_limits_deg = [-20, 100]\nelevation_limits_deg = [60, 104]\n"
@@ -173,6 +207,14 @@ def test_fixed_antennas_give_one_pointing_whose_gain_is_directional(lab, receive
     assert (refused.code, "has no positioner" in refused.err) == (2, True)
 
 
+def test_a_fixed_horn_is_taken_to_be_aimed_in_its_reference_too(lab):
+    lab.write(positioner=None).room.paths = [(-84.99, 0, 10)]  # Friis, over 3.027 m
+    heights = ("--tx-height-m", 1.2, "--rx-height-m", 1.6)
+    lab.room.error_db = 1.3
+    reference = lab.scan("--reference", "free-space", *heights, distance_m=3.027).json
+    assert reference["chain_error_db"] == pytest.approx(1.3, abs=0.03)
+
+
 def test_fixed_omnis_are_not_called_directional_and_unknown_noise_is_said(lab):
     text = lab.write(positioner=None).bench.read_text().replace("beamwidth_deg = 9.0", "")
     lab.bench.write_text(text.replace("= 21.0", "= 2.1").replace("= 25.0", "= 2.5"))
@@ -204,7 +246,7 @@ def test_a_wrong_carrier_is_corrected_with_its_reference(lab, receiver):
 def test_a_changed_key_makes_the_reference_stale_and_no_text_is_stored(lab):
     more = """
     class Keyed(Meter):
-        def __init__(self, port, gain_db, password, if_ghz, *, mode="low"):
+        def __init__(self, port, gain_db, password, if_ghz, *, mode="low", rbw_hz=1e3):
             super().__init__(port)
             self.room.calls.append((port, gain_db, password, if_ghz, mode))
     """
@@ -217,6 +259,7 @@ def test_a_changed_key_makes_the_reference_stale_and_no_text_is_stored(lab):
         ("COM4", "COM5", []),
         ("gain_db = 31\n", "gain_db = 37\n", ["stale-calibration"]),
         ("gain_db = 31\n", 'gain_db = 31\nmode = "high"\n', ["stale-calibration"]),
+        ("gain_db = 31\n", "gain_db = 31\nrbw_hz = 30\n", ["stale-calibration"]),  # ours too
         ("if_ghz = 2.4", "if_ghz = 2.4000000001", ["uncalibrated"]),
     ]:
         lab.bench.write_text(text.replace(old, new))
@@ -235,6 +278,7 @@ def test_a_changed_key_makes_the_reference_stale_and_no_text_is_stored(lab):
         ("zero_deg = 37", "azimuth_limits_deg = [90, 10]", "the lower angle"),
         ("if_ghz = 2.4", "if_ghz = 2.4e9", "station.receiver.if_ghz"),
         ("if_ghz = 2.4", 'window = "kaiser"', "no window 'kaiser'"),
+        ("if_ghz = 2.4", "noise_dbm = -120\nmin_dbm = -80", "detection threshold; give one"),
         ('driver = "mylab:Meter"', "", 'needs a line such as driver = "mylab:Meter"'),
         ("mylab:Meter", "Meter", "no driver 'Meter'"),
         ("mylab:Meter", "mylab:Metre", "has no attribute 'Metre'"),

@@ -10,7 +10,7 @@ from hornsounder.cli import recording_options
 from hornsounder.cli.interrupts import run_to_a_safe_end
 from hornsounder.cli.output import Progress, Result, columns, note
 from hornsounder.core.wording import printable
-from hornsounder.equipment.opening import check_bench, connect
+from hornsounder.equipment.opening import check_bench, connect, open_bench
 from hornsounder.errors import InputError
 from hornsounder.rig import discovery
 from hornsounder.rig.doctor import Examination, doctor
@@ -38,6 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     if args.list:
         return _list(asyncio.run(discovery.find_boards()))
+    if args.bench is not None:
+        if args.rig or args.calibration:
+            raise InputError("--bench checks a station, not a rig. Leave out --rig, --calibration.")
+        open_bench(args.bench, receiver=args.receiver)  # here Ctrl-C ends an import that hangs
     result = run_to_a_safe_end(_examine(args))
     value = {
         "ok": result.ok,
@@ -50,8 +54,6 @@ def run(args: argparse.Namespace) -> Result:
 
 async def _examine(args: argparse.Namespace) -> Examination:
     if args.bench is not None:
-        if args.rig or args.calibration:
-            raise InputError("--bench checks a station, not a rig. Leave out --rig, --calibration.")
         return Examination(
             None, await check_bench(args.bench, receiver=args.receiver, move=args.spin)
         )

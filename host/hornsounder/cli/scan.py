@@ -55,8 +55,11 @@ def run(args: argparse.Namespace) -> Result:
     }
     if missing := [name for name, value in needed.items() if value is None]:
         raise InputError(f"scan needs {' and '.join(missing)}. See 'sounder scan --help'.")
+    setup = Setup(**fields)
+    # First, so that a bad file leaves no empty campaign, and Ctrl-C ends an import that hangs.
+    open_bench(args.bench, **scan_options(args))
     try:
-        link = run_to_a_safe_end(_record(args, Setup(**fields)))
+        link = run_to_a_safe_end(_record(args, setup))
     except KeyboardInterrupt:
         if not args.reference:
             note(f"sounder: Every finished pointing of the scan is kept. {_RESUMES}")
@@ -69,7 +72,6 @@ def run(args: argparse.Namespace) -> Result:
 
 
 async def _record(args: argparse.Namespace, setup: Setup) -> Link:
-    open_bench(args.bench, **scan_options(args))  # so that a bad file leaves no empty campaign
     with Progress() as progress:
         return await scan(
             Campaign.create(args.campaign),

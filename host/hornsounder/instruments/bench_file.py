@@ -219,6 +219,8 @@ class ReceiverKeys(_Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "window", window_name(self.window))
+        if self.min_dbm is not None and self.noise_dbm is not None:
+            raise ValueError("noise_dbm and min_dbm each set the detection threshold; give one")
         if self.min_dbm is not None and self.max_dbm is not None and self.min_dbm >= self.max_dbm:
             raise ValueError("min_dbm must be below max_dbm")
 

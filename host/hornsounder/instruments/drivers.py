@@ -99,6 +99,11 @@ def error_text(error: BaseException) -> str:
     return type(error).__name__ + f": {text}" * bool(text)
 
 
+def same_folder() -> contextlib.AbstractContextManager[None]:
+    """Undo an os.chdir, which some makers' libraries need, since the user's paths are relative."""
+    return contextlib.chdir(".")
+
+
 def _load(name: str, target: str, folder: Path | None) -> Any:
     if not (parts := _TARGET.fullmatch(target)):
         raise InputError(
@@ -107,7 +112,7 @@ def _load(name: str, target: str, folder: Path | None) -> Any:
         )
     top, dot, rest = parts[1].partition(".")
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # which is kept for a command's result
+        with same_folder(), contextlib.redirect_stdout(sys.stderr):  # which is for the result
             top = _import_beside(top, folder) if folder else top
             module = importlib.import_module(top + dot + rest)
         return reduce(getattr, parts[2].split("."), module)

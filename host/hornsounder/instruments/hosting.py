@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from typing import Any
 
 from hornsounder.errors import RigError, SounderError
-from hornsounder.instruments.drivers import GUIDE, DriverClass, error_text
+from hornsounder.instruments.drivers import GUIDE, DriverClass, error_text, same_folder
 from hornsounder.instruments.worker import Frames, Worker
 
 _CLOSE_S = 10.0
@@ -40,9 +40,10 @@ class Hosted:
         found = await self.call("identity")
         return found[:200] if isinstance(found, str) and found else self.driver.name
 
-    async def call(self, method: str, *arguments: Any) -> Any:
+    async def call(self, method: str, *arguments: Any, **keywords: Any) -> Any:
         """Return what a method gives. Raises RigError if it fails or takes too long."""
-        return await self._run(method, lambda: self._invoke(method, *arguments), self._timeout_s)
+        call = functools.partial(self._invoke, method, *arguments, **keywords)
+        return await self._run(method, call, self._timeout_s)
 
     async def each(self, method: str, timeout_s: float) -> AsyncGenerator[Any, None]:
         """Yield what a method yields, be it a plain or an async generator, each within a limit."""
@@ -80,7 +81,7 @@ class Hosted:
         """Call a method, if it has one, and wait. If its thread stays busy, another one serves."""
         if self._worker is None or not self.has(method):
             return
-        blocked = self.busy and not self._worker.free_within(patience_s)
+        self.busy = blocked = self.busy and not self._worker.free_within(patience_s)
         worker = Worker() if blocked else self._worker
         try:
             found = worker.submit(lambda: self._invoke(method)).result(_CLOSE_S)
@@ -109,13 +110,14 @@ class Hosted:
             f"{self.driver.place(method)}. {wanted} See {GUIDE}."
         )
 
-    def _invoke(self, method: str, *arguments: Any) -> Any:
-        if method == "__init__":
-            self._instance = self.driver.cls(**self.driver.arguments)
-            return None
+    def _invoke(self, method: str, *arguments: Any, **keywords: Any) -> Any:
         if method == "identity":
             return getattr(self._instance, method, None)
-        return getattr(self._instance, method)(*arguments)
+        with same_folder():
+            if method == "__init__":
+                self._instance = self.driver.cls(**self.driver.arguments)
+                return None
+            return getattr(self._instance, method)(*arguments, **keywords)
 
     def _result(self, method: str, value: Any, error: BaseException | None) -> Any:
         if error is None:

@@ -1,6 +1,7 @@
 """A lab's own class as a positioner. It gets its limits from the mount, and its settling here."""
 
 import inspect
+from collections.abc import AsyncGenerator, Generator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from hornsounder.errors import RigError
 from hornsounder.instruments import bench_file
 from hornsounder.instruments.base import Clock, Direction, Positioner, in_thread
 from hornsounder.instruments.hosting import Hosted
+
+_ANGLES = ("azimuth_deg", "elevation_deg")
+_STOP_AFTER_S = (0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 class OwnPositioner(Positioner):
@@ -22,11 +26,7 @@ class OwnPositioner(Positioner):
         self.hosted = Hosted(table.driver, table.timeout_s)
         self.identity = ""
         self._found_deg = 0.0  # the elevation that it keeps, if it is not to tilt
-        try:
-            inspect.signature(table.driver.cls.move_to).bind("self", "azimuth", "elevation")
-            self.tilts = True
-        except TypeError:
-            self.tilts = False
+        self._by_name, self.tilts = _how_called(table.driver.cls)
 
     async def open(self, freq_ghz: float) -> None:
         await self.hosted.open()
@@ -38,7 +38,13 @@ class OwnPositioner(Positioner):
         """Move, let it settle, and return the angles that it reports, or else those asked for."""
         hosted, table = self.hosted, self._table
         tilt_deg = self._found_deg if elevation_deg is None else elevation_deg
-        await hosted.call("move_to", azimuth_deg, *[tilt_deg] * self.tilts)
+        angles_deg = dict(zip(_ANGLES, (azimuth_deg, tilt_deg)[: 1 + self.tilts], strict=False))
+        if self._by_name:
+            found = await hosted.call("move_to", **angles_deg)
+        else:
+            found = await hosted.call("move_to", *angles_deg.values())
+        if isinstance(found, Generator | AsyncGenerator):  # so none of its code has run
+            raise hosted.nonsense("move_to", found, "It must move, and return on arrival.")
         if table.settle_s:
             await in_thread(lambda: self._clock.wait(table.settle_s))
         if not hosted.has("position"):
@@ -64,7 +70,11 @@ class OwnPositioner(Positioner):
         try:
             if hosted.busy and not hosted.has("stop") and self.identity:
                 raise RigError(f"The driver {hosted.driver.name} has no stop(), and may be moving.")
-            hosted.call_now("stop", patience_s=0.1)
+            # A move of several legs, such as one for each axis, starts the next when one ends.
+            for patience_s in _STOP_AFTER_S:
+                hosted.call_now("stop", patience_s)
+                if not hosted.busy:
+                    break
         finally:
             hosted.close()
 
@@ -77,6 +87,22 @@ class OwnPositioner(Positioner):
                 return float(azimuth), float(elevation)
         wanted = "Return the azimuth in degrees, or the azimuth and the elevation."
         raise self.hosted.nonsense("position", found, wanted)
+
+
+def _how_called(cls: Any) -> tuple[bool, bool]:
+    """Return whether `move_to` needs its angles by name, and whether it takes an elevation.
+
+    An optional argument such as `wait=True` or `speed=5` is the lab's own, and must not get one.
+    """
+    given = list(inspect.signature(cls.move_to).parameters.values())
+    if not isinstance(inspect.getattr_static(cls, "move_to", None), staticmethod | classmethod):
+        given = [one for n, one in enumerate(given) if n or one.kind is one.VAR_POSITIONAL]
+    placed = [one for one in given if one.kind <= one.VAR_POSITIONAL][:2]
+    if {one.name for one in given} >= set(_ANGLES):
+        return tuple(one.name for one in placed) != _ANGLES, True
+    if placed and placed[-1].kind is placed[-1].VAR_POSITIONAL:
+        return False, True
+    return False, any(one.default is one.empty or one.name in _ANGLES for one in placed[1:])
 
 
 def _is_angle(value: Any) -> bool:

@@ -20,7 +20,7 @@ MAX_POINTS, MAX_SAMPLES = 1_000_001, 50_000_000
 _CALL_S, _BLOCK_S = 60.0, 8.0  # a stalled stream must end a link that lasts 20 s
 _PLAUSIBLE_DBM = (-300.0, 60.0)
 _MOST_RATIO = 1e4  # of voltage
-_ADDRESSES = ("port", "resource")  # keys that say where it is plugged in, and move no level
+_NO_LEVEL = ("port", "resource", "timeout_s", "noise_dbm", "min_dbm")  # keys that move none
 _WANTED = {
     "read": "Return a power in dBm, hs.Sweep(freq_hz, response) or hs.IQ(samples, rate_hz).",
     "stream": "Yield hs.Powers(power_dbm, rate_hz) or hs.IQ(samples, rate_hz).",
@@ -121,6 +121,8 @@ class OwnReceiver:
     def _power(self, found: Power) -> Power:
         keys, power_dbm = self._keys, float(found.power_dbm or 0.0)
         self._check_levels(power_dbm)
+        if power_dbm == -math.inf and keys.min_dbm is keys.noise_dbm is found.noise_dbm is None:
+            raise ValueError("Give min_dbm in its table: the weakest power that it can detect.")
         detected = power_dbm > (-math.inf if keys.min_dbm is None else keys.min_dbm)
         return replace(
             found,
@@ -168,7 +170,7 @@ class OwnReceiver:
             shared = isinstance(reading, Sweep) if keys.shared_time is None else keys.shared_time
             found |= {"shared_time": shared, "threshold_db": keys.threshold_db}
         for key, value in self.driver.arguments.items():
-            if key not in (*_ADDRESSES, *keys.__struct_fields__):
+            if key not in _NO_LEVEL and key not in found:
                 # Text may be a password, so only enough of it is kept to see a change.
                 digest = f"#{zlib.crc32(repr(value).encode()) % 0x10000:04x}"
                 found[f"driver.{key}"] = value if isinstance(value, int | float) else digest

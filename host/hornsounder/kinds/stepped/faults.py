@@ -7,13 +7,14 @@ import numpy as np
 
 from hornsounder.core.units import from_db, to_db, wrap_deg
 from hornsounder.core.verdict import Finding, finding
-from hornsounder.kinds.stepped.levels import CLEAR_DB, Levels
+from hornsounder.kinds.stepped.levels import CLEAR_DB, Levels, turned
 from hornsounder.kinds.stepped.maths.plan import AXES, beamwidths_deg
 from hornsounder.kinds.stepped.record import Scan, Visit
 
 _DRIFT_DB, _LOST_DB = 0.5, 10.0
 _DROPOUT_DB_PER_WIDTH, _DROPOUT_DB = 50.0, 25.0  # no beam falls this steeply into the noise
 _FEW, _SAME_DB = 4, 0.01  # no beam reads so alike in that many directions
+_FLAT_DB = 1.0  # nor so alike over several beamwidths, where a still horn's readings scatter
 _AFTER_DAMAGE = (
     "Restore the file from a backup, or run the same command again at that stop. If this is the "
     "last recording and under a day old, only what is missing is taken again."
@@ -53,8 +54,11 @@ def faults_of(scan: Scan, levels: Levels) -> Iterator[Finding]:
         reason = f"{cause} {scan.main.sum()} pointings, so paths may be missing."
         yield finding("scan-incomplete", reason, *[_AFTER_DAMAGE] * scan.closed)
     detected_dbm = levels.power_dbm[scan.main & (levels.signal_mw > 2 * levels.least_mw)]
-    if len(detected_dbm) == scan.main.sum() >= _FEW and np.ptp(detected_dbm) < _SAME_DB:
-        yield finding("unchanging", f"Every pointing read {detected_dbm[0]:.2f} dBm.")
+    if len(detected_dbm) == scan.main.sum() >= _FEW:
+        mean_dbm, flat_db = detected_dbm.mean(), _FLAT_DB if turned(scan) else _SAME_DB
+        if np.abs(detected_dbm - mean_dbm).max() < flat_db:
+            reason = f"Every pointing read within {flat_db:g} dB of {mean_dbm:.2f} dBm."
+            yield finding("unchanging", reason)
     if silence := dropout_of(scan, levels):
         yield finding("dropout", silence)
 

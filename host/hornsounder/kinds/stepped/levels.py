@@ -86,7 +86,7 @@ def _trace_levels(scan: Scan, traces: list[Trace]) -> Levels:
 
 def _iq_levels(scan: Scan) -> Levels:
     readings, time_s = [v.reading for v in scan.visits], np.array([v.time_s for v in scan.visits])
-    track = Track(readings, time_s, scan.settings, _turned(scan))
+    track = Track(readings, time_s, scan.settings, turned(scan))
     found = tuple(track.findings())
     if not track.seen:
         return Levels(np.full(len(readings), -np.inf), None, to_db(track.floor_mw), found)
@@ -95,7 +95,7 @@ def _iq_levels(scan: Scan) -> Levels:
     return Levels(power_dbm, noise_dbm, findings=found, figures=figures)
 
 
-def _turned(scan: Scan) -> bool:
+def turned(scan: Scan) -> bool:
     """Return whether a horn has turned so far that what it receives must have changed."""
     for axis, width_deg in zip(AXES, beamwidths_deg(scan.tx, scan.rx), strict=True):
         angle_deg = np.array([getattr(v, axis) or 0.0 for v in scan.visits if not v.check])

@@ -77,6 +77,8 @@ def _reference_link(inputs: Inputs, scan: Scan, levels: Levels) -> Link:
         terms_db.append(budget.reflections_uncertainty_db)
         tx_tilt_deg = scan.visits[0].tx_elevation_deg
         tilt_deg = scan.visits[0].elevation_deg
+        if scan.fixed and scan.rx.has_beam and not setup.rx_tilt_deg:  # aimed, as for its links
+            tilt_deg = setup.elevation_deg
         off_axis_deg = (
             setup.elevation_deg - (setup.rx_tilt_deg if tilt_deg is None else tilt_deg),
             setup.tx_off_axis_deg if tx_tilt_deg is None else -setup.elevation_deg - tx_tilt_deg,
