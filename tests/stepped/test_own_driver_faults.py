@@ -128,7 +128,7 @@ def test_a_meter_that_never_changes_gives_no_link_to_fit(lab):
     assert (link["verdict"], link["flags"][0]) == ("redo", "unchanging")
 
 
-def test_nor_does_a_horn_that_never_turns(lab):
+def test_a_horn_that_never_turns_is_flagged(lab):
     more = """
     class Slipping(Table):
         def move_to(self, *angles): pass
@@ -136,7 +136,7 @@ def test_nor_does_a_horn_that_never_turns(lab):
         def read(self): return super().read() + self.room.rng.normal(0, 0.2)
     """
     link = lab.write(more, "Rough", "Slipping", receiver_keys="noise_dbm = -95").scan(*COARSE).json
-    assert (link["verdict"], link["flags"][0]) == ("redo", "unchanging")
+    assert (link["verdict"], link["flags"][0]) == ("check", "unchanging")
 
 
 def test_all_that_fail_to_open_are_named_and_the_rest_are_closed(lab):

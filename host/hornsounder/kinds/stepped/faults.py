@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hornsounder.kinds.stepped.record import Scan, Visit
 _DRIFT_DB, _LOST_DB = 0.5, 10.0
 _DROPOUT_DB_PER_WIDTH, _DROPOUT_DB = 50.0, 25.0  # no beam falls this steeply into the noise
 _FEW, _SAME_DB = 4, 0.01  # no beam reads so alike in that many directions
-_FLAT_DB = 1.0  # nor so alike over several beamwidths, where a still horn's readings scatter
+_FLAT_DB = 1.0  # by which the readings of a horn that stands still may scatter
 _AFTER_DAMAGE = (
     "Restore the file from a backup, or run the same command again at that stop. If this is the "
     "last recording and under a day old, only what is missing is taken again."
@@ -55,10 +56,12 @@ def faults_of(scan: Scan, levels: Levels) -> Iterator[Finding]:
         yield finding("scan-incomplete", reason, *[_AFTER_DAMAGE] * scan.closed)
     detected_dbm = levels.power_dbm[scan.main & (levels.signal_mw > 2 * levels.least_mw)]
     if len(detected_dbm) == scan.main.sum() >= _FEW:
-        mean_dbm, flat_db = detected_dbm.mean(), _FLAT_DB if turned(scan) else _SAME_DB
-        if np.abs(detected_dbm - mean_dbm).max() < flat_db:
-            reason = f"Every pointing read within {flat_db:g} dB of {mean_dbm:.2f} dBm."
-            yield finding("unchanging", reason)
+        mean_dbm = detected_dbm.mean()
+        if np.ptp(detected_dbm) < _SAME_DB:
+            yield finding("unchanging", f"Every pointing read {mean_dbm:.2f} dBm.")
+        elif np.abs(detected_dbm - mean_dbm).max() < _FLAT_DB and turned(scan):
+            reason = f"Every pointing read within {_FLAT_DB:g} dB of {mean_dbm:.2f} dBm."
+            yield replace(finding("unchanging", reason), verdict="check")  # a field may be so even
     if silence := dropout_of(scan, levels):
         yield finding("dropout", silence)
 

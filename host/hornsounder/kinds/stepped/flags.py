@@ -20,11 +20,7 @@ FLAGS: Flags = {
     "narrow-lobes": ("check", "Check the beamwidths, and the unit of the angles."),
     "noise-unknown": ("check", "If that is the noise, give its level, as --noise-dbm."),
     "repeats-differ": ("check", "If these are two scans, tell them apart with --by."),
-    "unchanging": (
-        "redo",
-        "Check that the driver takes a new reading, and that the horn turns. If the field truly is "
-        "so even, accept this flag.",
-    ),
+    "unchanging": ("redo", "Check that the driver takes a new reading, and that the horn turns."),
     "directional": ("good", "For the omnidirectional path gain, scan with a positioner."),
     "no-readings": ("redo", "Fill in its rows, with -inf where nothing was detected."),
 }
