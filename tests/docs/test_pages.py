@@ -27,6 +27,8 @@ def name(page):
 
 def with_examples():
     for page in PAGES:
+        if name(page) == "docs/own-drivers.md":
+            continue  # its commands need a served bench, which test_own_drivers_page.py gives them
         if re.search(r"^```(python|sh|console|text)$", text(page), re.MULTILINE):
             yield pytest.param(page, marks=() if name(page) in QUICK else pytest.mark.slow)
 
