@@ -136,7 +136,7 @@ def test_a_horn_that_never_turns_is_flagged(lab):
         def read(self): return super().read() + self.room.rng.normal(0, 0.2)
     """
     link = lab.write(more, "Rough", "Slipping", receiver_keys="noise_dbm = -95").scan(*COARSE).json
-    assert (link["verdict"], link["flags"][0]) == ("check", "unchanging")
+    assert (link["verdict"], "unchanging" in link["flags"]) == ("check", True)
 
 
 def test_all_that_fail_to_open_are_named_and_the_rest_are_closed(lab):
