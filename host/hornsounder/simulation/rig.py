@@ -370,8 +370,11 @@ class SimTransport(Transport):
         self.options = options_from_url(url)
         self.port = MemoryPort()
         self.rig = build_rig(self.options, self.port)
-        self._lock_step = LockStep(self.rig)
         self._zero_s: float | None = None  # the real time of the rig's zero, while it keeps to that
+
+    @functools.cached_property
+    def _lock_step(self) -> LockStep:
+        return LockStep(self.rig)
 
     async def open(self) -> None:
         self.port.to_host.clear()
