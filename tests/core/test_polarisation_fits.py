@@ -31,7 +31,7 @@ def rows(table, chosen):
 
 
 def crossed_minus_co(table, model="slope-intercept", **options):
-    return hs.fit(table, model, versus="VV", **options)[0].difference
+    return hs.fit(table, model, versus="VV", **options)[1].difference
 
 
 def written(path, table, header="polarisation"):
@@ -41,20 +41,29 @@ def written(path, table, header="polarisation"):
     return path
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        hs.fit,
-        hs.compare,
-        hs.coverage,
-        lambda links: hs.predict(links, 100),
-        lambda links: hs.fit(links, "outage"),
-        lambda links: hs.coverage("roof-edge", links=links),
-    ],
-)
-def test_one_law_for_several_polarisations_is_refused(call):
-    with pytest.raises(hs.InputError, match="--where polarisation=VV"):
-        call(both()[0])
+def line_db(table, distance_m):
+    line = np.polyfit(np.log10(table["distance_m"]), table["path_gain_db"], 1)
+    return np.polyval(line, np.log10(distance_m))
+
+
+@pytest.mark.parametrize("call", [hs.fit, lambda t: hs.compare(t, "slope-intercept").scores[0].fit])
+def test_a_single_fit_is_to_the_co_polar_links_and_warns(call):
+    table = rows(both()[0], np.r_[:27, 40:80])
+    with pytest.warns(UserWarning, match="Only the 27 VV links") as caught:
+        found = call(table)
+    assert caught[0].filename == __file__
+    assert found.params["intercept_db"] == pytest.approx(line_db(rows(table, np.r_[:27]), 1))
+
+
+def test_predictions_are_of_the_commonest_co_polar_links_unless_several_are_listed():
+    table = rows(both(names=("VV", "HH"))[0], np.r_[:27, 40:80])
+    options = {"model": "slope-intercept", "freq_ghz": 28}
+    found = hs.predict(table, 130, **options)
+    assert found.path_gain_db == pytest.approx(line_db(rows(table, np.r_[27:67]), 130))
+    for one in (found, hs.coverage(table), hs.coverage("roof-edge", links=table)):
+        assert "Only the 40 HH links" in " ".join(one.notes)
+    pooled = hs.predict(table, 130, where=["polarization=VV", "polarization=HH"], **options)
+    assert pooled.path_gain_db == pytest.approx(line_db(table, 130))
 
 
 def test_they_are_pooled_only_if_asked():
@@ -67,7 +76,41 @@ def test_they_are_pooled_only_if_asked():
 
 def test_groups_that_mix_them_are_split_further():
     fits = hs.fit(both()[0], by="distance_m<150")
-    assert [entry.group for entry in fits][:2] == ["distance_m < 150, VH", "distance_m < 150, VV"]
+    assert [entry.group for entry in fits][:2] == [f"{n}distance_m < 150, VV" for n in ("", "not ")]
+
+
+def seasons():
+    """Return a route whose leaves cost 4.6 dB in VV, and 2.1 dB in VH."""
+    bare = both()[0] | {"season": np.full(80, "winter")}
+    gain_db = bare["path_gain_db"] - np.repeat([4.6, 2.1], 40)
+    leafy = bare | {"season": np.full(80, "summer"), "path_gain_db": gain_db}
+    return {key: np.r_[bare[key], leafy[key]] for key in bare}
+
+
+@pytest.mark.parametrize(
+    ("versus", "gaps_db"),
+    [
+        ("Winter", {"summer, VV": -4.6, "summer, VH": -2.1}),
+        ("v-v", {"winter, VH": -XPD_DB, "summer, VH": 2.5 - XPD_DB}),
+    ],
+)
+def test_half_of_a_split_groups_name_sets_like_against_like(versus, gaps_db):
+    fits = hs.fit(seasons(), by="season", versus=versus)
+    assert {e.group: e.difference.gain_db for e in fits if e.difference} == pytest.approx(gaps_db)
+    assert fits["summer"] is fits["summer, VV"]
+
+
+@pytest.mark.parametrize(("versus", "count"), [("VV", 2), ("winter, VV", 1), ("winter", 0)])
+def test_only_a_gap_in_polarisation_alone_is_a_discrimination(sounder, tmp_path, versus, count):
+    done = sounder("fit", written(tmp_path / "a.csv", seasons()), "--by=season", "--versus", versus)
+    assert (done.code, done.out.count("discrimination")) == (0, count)
+
+
+@pytest.mark.slow
+def test_the_report_sets_like_against_like(tmp_path):
+    page = Page(hs.write_report(seasons(), tmp_path, by="season", versus="winter").path)
+    shown = {row[0]: row[1] for row in page.rows["differences-between-groups"][-2:]}
+    assert shown == {"summer, VV": "−4.6", "summer, VH": "−2.1"}
 
 
 def test_links_that_state_none_are_a_group_of_their_own():
@@ -89,8 +132,14 @@ def test_the_command_fits_a_table_apart(sounder, tmp_path, header, names):
     assert hs.fit(path, where="polarisation=VH").links == 40
 
 
+def test_a_stray_word_in_the_column_pools_nothing():
+    table = both()[0]
+    table["polarisation"] = np.r_[table["polarisation"][:-3], ["VH?"] * 3]
+    assert counts(table) == {"VV": 40, "VH": 37, "VH?": 3}
+
+
 def test_a_column_of_other_words_is_only_a_tag(sounder, tmp_path):
-    done = sounder("fit", written(tmp_path / "a.csv", both(names=("VV", "RHCP"))[0]), "--json")
+    done = sounder("fit", written(tmp_path / "a.csv", both(names=("LHCP", "RHCP"))[0]), "--json")
     assert {(entry["group"], entry["links"]) for entry in done.json} == {(None, 80)}
     assert "taken together" in done.err
 
@@ -126,7 +175,7 @@ def test_a_limit_counts_on_either_side_and_two_limits_do_not():
     table, _ = both(scatter_db=2.9, floor_db=-114)
     co_polar, crossed = table["censored"].reshape(2, -1)
     assert 0 < co_polar.sum() < crossed.sum()
-    one, other = crossed_minus_co(table), hs.fit(table, versus="VH")[1].difference
+    one, other = crossed_minus_co(table), hs.fit(table, versus="VH")[0].difference
     assert one.pairs == 40 - co_polar.sum()
     assert (other.gain_db, other.rms_db) == pytest.approx((-one.gain_db, one.rms_db))
     assert f"At {crossed.sum() - co_polar.sum()} stops one link was below" in one.notes[0]

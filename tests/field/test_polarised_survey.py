@@ -102,6 +102,21 @@ async def test_a_second_walk_starts_afresh_and_doubts_the_heading(tmp_path):
             pass
 
 
+async def test_a_survey_whose_column_was_only_a_tag_is_resumed(tmp_path):
+    text = "east_m,north_m,height_m,path,Polarization\n5,190,2,los,VV\n5,199,2,los,v-h\n"
+    text += "5,207,2,los,{}"  # whose other word makes a tag of the column, as 0.2 did of any
+    async with surveying(tmp_path / "day", read(tmp_path, text.format("slant"))) as operator:
+        await operator.do("record")
+        await operator.do("record")
+    async with surveying(tmp_path / "day", read(tmp_path, text.format("HH"))) as operator:
+        assert operator.survey.next.name == "3"
+    setups = [link.setup for link in hs.Campaign(tmp_path / "day").links()]
+    assert [(s.polarisation, s.tags["Polarization"]) for s in setups] == [
+        ("VV", "VV"),
+        ("VH", "v-h"),
+    ]
+
+
 def test_a_polarisation_that_no_stop_would_get_is_refused(sounder, tmp_path):
     read(tmp_path)
     options = ("--route", tmp_path / "yard.csv", "--rig", "sim://", "--polarisation", "HV")
@@ -126,6 +141,6 @@ def test_two_walks_give_the_simulators_ratio_and_are_not_pooled(sounder, tmp_pat
         assert sounder("survey", tmp_path / "day", *walk, *way).code == 0
     default = sounder("fit", tmp_path / "day", "--json").json
     assert {(entry["group"], entry["links"]) for entry in default} == {("VV", 6), ("VH", 6)}
-    for entry in sounder("fit", tmp_path / "day", "--versus", "VV", "--json").json[:2]:
+    for entry in sounder("fit", tmp_path / "day", "--versus", "VV", "--json").json[2:]:
         assert entry["difference"]["pairs"] == 6
         assert entry["difference"]["gain_db"] == pytest.approx(-17.3, abs=0.3)

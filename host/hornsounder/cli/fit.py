@@ -8,6 +8,7 @@ from hornsounder.cli.keywords import keywords
 from hornsounder.cli.model_options import add_fit_options, add_link_options, length_m, value_text
 from hornsounder.cli.output import Result, columns, note, number
 from hornsounder.core.fitting import Fits
+from hornsounder.core.labels import polarisation_in
 from hornsounder.core.polarisation import polarisations_of
 from hornsounder.core.setup import CROSSED
 from hornsounder.core.wording import listed, printable
@@ -155,12 +156,14 @@ def _differences_text(entries: Sequence[Entry], by: str | None, versus: str | No
 def _discrimination_text(fits: Fits) -> str:
     """Return a line for each crossed group that was paired with a co-polar one."""
     polarisations = {e.group: polarisations_of(e.fit.table)[0] for e in fits if e.fit.table}
-    if polarisations.get(fits.versus) not in ("VV", "HH"):
+    if polarisations.get(fits.versus, polarisation_in(fits.versus or "")) not in ("VV", "HH"):
         return ""
+    besides = (fits.versus or "").rpartition(", ")[0]  # a gap between two bands is no such thing
     paired = {
         entry.group: found
         for entry in reversed(fits)
         if (found := entry.difference) and found.paired and polarisations[entry.group] in CROSSED
+        if besides in ("", (entry.group or "").rpartition(", ")[0])
     }
     return "\n".join(
         printable(

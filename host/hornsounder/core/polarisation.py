@@ -5,9 +5,11 @@ A link that states none is kept apart too, since nothing says which of the other
 
 import numpy as np
 
+from hornsounder.core.conditions import Where, conditions
+from hornsounder.core.labels import plain_name
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.selection import factorize, grouping
-from hornsounder.core.setup import POLARISATION
+from hornsounder.core.setup import CROSSED, POLARISATION
 from hornsounder.core.wording import listed
 from hornsounder.errors import InputError
 
@@ -34,6 +36,30 @@ def check_one_polarisation(links: LinkTable) -> None:
             f"{_mixed(found)} Choose one, as with --where {name}={found[0] or found[1]}. A fit "
             f'takes them apart with --by {name}, and together with --by="".{_unstated(found)}'
         )
+
+
+def for_one_law(links: LinkTable, where: Where = ()) -> tuple[LinkTable, str]:
+    """Return the links that a single law describes, and a note if those are not all of them.
+
+    They are of the commonest polarisation that is not crossed. Several that `where` lists are
+    pooled.
+    """
+    if len(parts := by_polarisation(links)) < 2:
+        return links, ""
+    found, name = list(parts), _column(links)
+    listing = (c.name for c in conditions(where, links.has_tag) if c.operator == "=")
+    if plain_name(name) in map(plain_name, listing):
+        return kept_apart(links, "")[0], ""
+    chosen = max(found, key=lambda one: (one not in CROSSED, len(parts[one])))
+    note = (
+        f"{_mixed(found)} Only the {len(parts[chosen])} {chosen or 'unstated'} links are used. "
+        f"Choose with --where {name}={found[0] or found[1]}; several values there are pooled."
+    )
+    return parts[chosen].replace(notes=[*links.notes, note]), note
+
+
+def names_polarisation(column: str) -> bool:
+    return plain_name(column).removeprefix("link") == POLARISATION
 
 
 def kept_apart(links: LinkTable, by: str | None) -> tuple[LinkTable, str | None]:

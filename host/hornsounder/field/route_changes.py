@@ -12,8 +12,9 @@ from hornsounder.campaign.routes import Route
 from hornsounder.campaign.routes.files import keep_route, kept_route
 from hornsounder.campaign.routes.route import TRIPOD_HEIGHT_M
 from hornsounder.campaign.store import Campaign
+from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link
-from hornsounder.core.setup import GEOMETRY, STATED_PATH, Setup
+from hornsounder.core.setup import GEOMETRY, POLARISATION, STATED_PATH, Setup
 from hornsounder.core.stated_path import conflicts
 from hornsounder.errors import InputError
 from hornsounder.field.logbook import Logbook
@@ -51,7 +52,7 @@ def take_route(
         route = msgspec.structs.replace(route, **{name: getattr(kept, name) for name in unstated})
     route.setups()
     logbook = Logbook(campaign, route, counts)
-    remarks = list(route.notes)
+    remarks = route.notes + _state_tagged_polarisations(logbook)
     fixed = "tx" if route.moves == "rx" else "rx"
     if getattr(route, f"{fixed}_height_m") is None:
         remarks.append(f"No --{fixed}-height-m was given, so it is taken as {TRIPOD_HEIGHT_M} m.")
@@ -80,6 +81,27 @@ def take_route(
     remarks += _other_antennas(logbook) + _other_polarisations(beside)
     keep_route(campaign.path, route)
     return logbook, remarks
+
+
+def _state_tagged_polarisations(logbook: Logbook) -> list[str]:
+    """Give links the polarisation that their route's column gave them as a tag, before 0.3.
+
+    Their stops would otherwise count as not done.
+    """
+    found: dict[str, list[Link]] = {}
+    for link in logbook.beside:
+        assert link.setup
+        planned = logbook.route.polarisation_at(logbook.stop(logbook.name_of(link)))
+        tag = link.setup.tags.get(find_key(POLARISATION, link.setup.tags) or "", "")
+        if planned and link.setup.polarisation is None and polarisation_in(tag) == planned:
+            found.setdefault(planned, []).append(link)
+    for name, links in found.items():
+        logbook.campaign.correct([link.id or 0 for link in links], polarisation=name)
+        logbook.read_links()
+    return [
+        f"The polarisation of {links_text(links)} is now {name}, as both route and tag say."
+        for name, links in found.items()
+    ]
 
 
 def _changes(logbook: Logbook, link: Link) -> dict[str, Any]:

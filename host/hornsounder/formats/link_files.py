@@ -110,7 +110,7 @@ def read_link_file(
 
 
 def _polarisation(table: Table) -> Columns:
-    """Return the column of that name if it holds nothing else. As a tag, it stays as written."""
+    """Return the column of that name, blank for any other word. The tag stays as written."""
     name = find_key(POLARISATION, table.tags)
     if VERSION_COLUMN in table.tags:  # where a user's tag keeps the name, as it did before ours
         earlier = set(table.levels(VERSION_COLUMN).labels) <= {"1", "2"}
@@ -118,8 +118,8 @@ def _polarisation(table: Table) -> Columns:
     if name is None:
         return {}
     levels = table.levels(name)
-    found = [polarisation_in(label) if label else "" for label in levels.labels]
-    if None in found or not any(found):
+    found = [polarisation_in(label) or "" for label in levels.labels]
+    if not any(found):
         return {}
     return {POLARISATION: np.array(found, object)[levels.codes]}
 

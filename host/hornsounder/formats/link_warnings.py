@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hornsounder.core.labels import plain_name
 from hornsounder.core.link_table import DEFAULT_FREQ_GHZ
+from hornsounder.core.polarisation import names_polarisation
 from hornsounder.core.setup import CROSSED, POLARISATION
 from hornsounder.core.units import friis_db
 from hornsounder.formats.tables import Table
@@ -38,7 +38,7 @@ def link_warnings(table: Table, columns: Mapping[str, Any], freq_ghz: float | No
             "each its limit, and true in a column named censored."
         )
     for header in table.tags:
-        if POLARISATION in columns and plain_name(header).removeprefix("link") == POLARISATION:
+        if POLARISATION in columns and names_polarisation(header):
             continue  # fits keep those apart
         if _NOT_TO_POOL.intersection(header_words(header)) and not split_header(header)[1]:
             values = [repr(label[:24]) for label in table.levels(header).labels if label]

@@ -12,12 +12,10 @@ from hornsounder.campaign.store import Campaign
 from hornsounder.core.coverage import Budget
 from hornsounder.core.fitting import Fit
 from hornsounder.core.fitting.comparison import default_model, fit_part
-from hornsounder.core.labels import plain_name
 from hornsounder.core.link import Link
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
-from hornsounder.core.polarisation import by_polarisation
-from hornsounder.core.setup import POLARISATION
+from hornsounder.core.polarisation import by_polarisation, names_polarisation
 from hornsounder.errors import DataError
 from hornsounder.report.plots import style
 from hornsounder.report.plots.quantities import groups_of
@@ -118,7 +116,7 @@ class Study:
     @property
     def by_besides_polarisation(self) -> str:
         names = (self.by or "").split(",")
-        return ",".join(name for name in names if not plain_name(name).endswith(POLARISATION))
+        return ",".join(name for name in names if not names_polarisation(name))
 
     @property
     def by_route(self) -> bool:

@@ -1,5 +1,6 @@
 """Fit, predict and estimate coverage from any source of links. The commands call these too."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +14,10 @@ from hornsounder.core.coverage.budget import Budget
 from hornsounder.core.fitting import Comparison, Fit, Fits, GroupFit
 from hornsounder.core.labels import find_key
 from hornsounder.core.link_antennas import assumed_horn_notes
-from hornsounder.core.models.prediction import LawLike, as_law
+from hornsounder.core.link_table import LinkTable
+from hornsounder.core.models.prediction import LawLike, as_law, callers_level
 from hornsounder.core.options import pick, takes_options
-from hornsounder.core.polarisation import kept_apart
+from hornsounder.core.polarisation import for_one_law, kept_apart
 from hornsounder.core.selection import lookalikes, one_by
 from hornsounder.results.fit_tables import check_table_path, write_fits
 from hornsounder.results.laws import chosen_law, held_values, law_and_budget, site_columns
@@ -62,8 +64,8 @@ def fit(
         source: Whatever `read_links` takes: a campaign, a table, a DataFrame, or several.
         model: A model's name, a list of names, or "all" to rank every model that applies.
         by: Fit each group of links on its own. It may be a list of tags; see `LinkTable.group_by`.
-            Polarisations are groups in any case, and a single `Fit` to several is refused. "" pools
-            them.
+            Polarisations are groups in any case, and "" pools them. A single `Fit` is to the
+            commonest that is not crossed, with a warning.
         versus: Give each other group's difference from this one, such as "VV".
         distance_m: Where to take that difference; by default over all distances that both share.
         summary: Quantities, such as "azimuth_gain_db", to give percentiles of for each group.
@@ -97,7 +99,7 @@ def fit(
     alone = isinstance(model, str) and model != "all" and not grouped
     with links_to_fit(source, names, **pick(LinkOptions, options)) as links:
         if alone:
-            links = kept_apart(links, one_by(by))[0]
+            links = _of_one_polarisation(kept_apart(links, one_by(by))[0], options)
             found = fitting.fit(links, names[0], params=params, **intervals)
             fits = Fits([GroupFit(None, found)], notes=links.notes)
         else:
@@ -138,9 +140,16 @@ def compare(
         print(best.fit.model, best.held_out_rms_db)
     """
     names = [models] if isinstance(models, str) else models
-    links = read_links(source, **pick(LinkOptions, options))
+    links = _of_one_polarisation(read_links(source, **pick(LinkOptions, options)), options)
     intervals = pick(IntervalOptions, options)
     return fitting.compare(links, names, params=held_values(options), **intervals)
+
+
+def _of_one_polarisation(links: LinkTable, options: LinkOptions) -> LinkTable:
+    links, note = for_one_law(links, options.get("where", ()))
+    if note:
+        warnings.warn(note, stacklevel=callers_level())
+    return links
 
 
 @takes_options

@@ -13,7 +13,7 @@ from hornsounder.core.models import MODELS, PRESETS, Law, as_law
 from hornsounder.core.models.prediction import LawLike
 from hornsounder.core.models.registry import unknown_name
 from hornsounder.core.options import pick
-from hornsounder.core.polarisation import check_one_polarisation
+from hornsounder.core.polarisation import for_one_law
 from hornsounder.core.site_columns import SiteColumns
 from hornsounder.errors import InputError
 from hornsounder.formats.arguments import flag
@@ -73,7 +73,8 @@ def _fitted(source: Source, options: LawOptions, reading: dict[str, Any]) -> Cho
     model, params = options.get("model") or "", held_values(options)
     if isinstance(freq_ghz := options.get("freq_ghz"), int | float):
         reading["freq_ghz"] = freq_ghz
-    with links_to_fit(source, [model], **reading) as links:
+    with links_to_fit(source, [model], **reading) as every:
+        links = for_one_law(every, options.get("where", ()))[0]
         if model in PRESETS:
             return ChosenLaw(as_law(model, params), links, links.notes)
         found = fitting.fit(links, model or default_model(links), params=params)
@@ -97,7 +98,8 @@ def law_and_budget(
     given: dict[str, Any] = dict(pick(BudgetValues, options))
     measured = False
     if (table := own if links is None else read_links(links)) is not None:
-        check_one_polarisation(table)
+        table, note = for_one_law(table)
+        chosen = replace(chosen, notes=(*chosen.notes, *filter(None, [note])))
         nominal_db, share = options.get("nominal_azimuth_gain_db"), options["degradation_share"]
         used = used.measured(table, nominal_azimuth_gain_db=nominal_db, degradation_share=share)
         measured = used is not assumed and "azimuth_degradation_db" not in given

@@ -15,7 +15,12 @@ from hornsounder.core.fitting.estimate import fit
 from hornsounder.core.fitting.result import Fit, Note
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import MODELS, get_model
-from hornsounder.core.polarisation import apart_note, kept_apart
+from hornsounder.core.polarisation import (
+    apart_note,
+    kept_apart,
+    names_polarisation,
+    polarisations_of,
+)
 from hornsounder.core.selection import grouping
 from hornsounder.errors import DataError, InputError, SounderError
 
@@ -93,8 +98,9 @@ class Fits(list[GroupFit]):
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
             return super().__getitem__(key)
-        group = _group_named(key, [entry.group for entry in self])
-        return next(entry.fit for entry in self if entry.group == group)
+        groups = [entry.group for entry in self if entry.group is not None]
+        meant = set(counterparts(key, groups, self.by)[1].values())
+        return next(entry.fit for entry in self if entry.group in meant)
 
     def columns(self) -> dict[str, list[Any]]:
         """Return the table by column, with None where a fit has no such value."""
@@ -170,7 +176,10 @@ def fit_groups(
             f"--by {by} makes over {MOST_GROUPS} groups. Choose another tag, or bins: {by}/10."
         )
     groups: Mapping[Any, LinkTable] = links.group_by(by) if by else {None: links}
-    versus = None if versus is None else _group_named(versus, list(groups))
+    if by != asked:  # the first group is then a co-polar one
+        order = polarisations_of(links)
+        groups = dict(sorted(groups.items(), key=lambda it: order.index(it[1].polarisation[0])))
+    versus, bases = (None, {}) if versus is None else counterparts(versus, list(groups), by)
     entries, notes = [], [*links.notes, *([apart_note(links)] if by != asked else [])]
     for group, part in groups.items():
         if ranked or every:
@@ -185,7 +194,7 @@ def fit_groups(
         entries += [replace(entry, summary=figures) for entry in found]
     _raise_if_hopeless(entries, by)
     if versus is not None:
-        entries = _set_against(entries, versus, distance_m)
+        entries = _set_against(entries, bases, distance_m)
     return Fits(entries, by, versus, notes)
 
 
@@ -219,25 +228,45 @@ def _raise_if_hopeless(entries: Sequence[GroupFit], by: str | None) -> None:
         raise DataError(f"{where}{entries[0].error}")
 
 
-def _group_named(name: str, groups: Sequence[str | None]) -> str:
-    known = list(dict.fromkeys(group for group in groups if group is not None))
-    meant = Condition("group", "=", ("" if name == "(blank)" else name,)).met_by_labels(known)
-    if meant.sum() == 1 or name in known:
-        return name if name in known else known[int(meant.argmax())]
-    choices = ", ".join(map(repr, known[:12]))
+def counterparts(name: str, groups: Sequence[str], by: str | None) -> tuple[str, dict[str, str]]:
+    """Return a group's name as the groups spell it, and what each group is set against.
+
+    Where groups such as "north, VH" end in a polarisation, half a name serves too. That group is
+    then set against "north, VV" by "VV", and against "south, VH" by "south".
+    """
+    groups = list(dict.fromkeys(groups))
+    if (whole := _group_named(name, groups)) is not None:
+        return whole, dict.fromkeys(groups, whole)
+    if by and "," in by and names_polarisation(by.rpartition(",")[2]):
+        halves = {group: group.rpartition(", ")[::2] for group in groups}
+        if found := _group_named(name, [own for own, _ in halves.values()]):
+            return found, {group: f"{found}, {halves[group][1]}" for group in groups}
+        if found := _group_named(name, [polarisation for _, polarisation in halves.values()]):
+            return found, {group: f"{halves[group][0]}, {found}" for group in groups}
+    choices = ", ".join(map(repr, groups[:12]))
     raise InputError(f"There is no group {name!r}. Choose from {choices or 'none: see --by'}.")
 
 
-def _set_against(entries: list[GroupFit], versus: str, distance_m: float | None) -> list[GroupFit]:
-    bases = {e.fit.model: e.fit for e in entries if e.group == versus and not e.error}
+def _group_named(name: str, groups: Sequence[str]) -> str | None:
+    known = list(dict.fromkeys(groups))
+    if name in known:
+        return name
+    meant = Condition("group", "=", ("" if name == "(blank)" else name,)).met_by_labels(known)
+    return known[int(meant.argmax())] if meant.sum() == 1 else None
+
+
+def _set_against(
+    entries: list[GroupFit], bases: Mapping[Any, str], distance_m: float | None
+) -> list[GroupFit]:
+    fits = {(e.group, e.fit.model): e.fit for e in entries if not e.error}
 
     def compared(entry: GroupFit) -> GroupFit:
-        if entry.group == versus or entry.error:
+        if (versus := bases[entry.group]) == entry.group or entry.error:
             return entry
         try:
-            if entry.fit.model not in bases:
+            if (base := fits.get((versus, entry.fit.model))) is None:
                 raise DataError(f"{versus!r} has no such fit.")
-            found = difference(entry.fit, bases[entry.fit.model], distance_m=distance_m)
+            found = difference(entry.fit, base, distance_m=distance_m)
             entry, notes = replace(entry, difference=found), found.notes
         except SounderError as error:
             notes = (Note(f"No difference is given. {error}", "no-difference"),)

@@ -105,7 +105,7 @@ def assumed_frequency(law: Law, freq_ghz: ArrayLike | None) -> list[str]:
     return [f"The law covers {low:g} to {high:g} GHz, and this is for {low:g}. See --freq-ghz."]
 
 
-def _callers_level() -> int:
+def callers_level() -> int:
     """Return the `stacklevel` of the first caller outside this package, past any wrappers."""
     stack = traceback.walk_stack(inspect.currentframe())
     modules = (frame.f_globals.get("__name__", "") for frame, _ in stack)
@@ -129,7 +129,7 @@ def predict(
     links = sites_for(law, distance_m, **geometry)
     found = law.warnings(links) + assumed_frequency(law, geometry.get("freq_ghz"))
     for message in found if warn else ():
-        warnings.warn(message, RangeWarning, stacklevel=_callers_level())
+        warnings.warn(message, RangeWarning, stacklevel=callers_level())
     corner_m = corner_of(links)
     asked = law, links.distance_m, links.freq_ghz, found
     if not get_model(law.model).predicts_gain:

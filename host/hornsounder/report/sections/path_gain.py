@@ -7,6 +7,7 @@ import numpy as np
 
 from hornsounder.core.fitting import Comparison, Fit, compare, difference
 from hornsounder.core.fitting.comparison import default_model
+from hornsounder.core.fitting.groups import counterparts
 from hornsounder.core.link_table import LinkTable
 from hornsounder.core.models import get_model
 from hornsounder.core.setup import CROSSED
@@ -203,12 +204,16 @@ def _losses(study: Study) -> Iterator[Block]:
     )
 
 
+def _versus(study: Study) -> tuple[str, dict[str, str]]:
+    for unit in ("", " GHz") if len(study.groups) > 1 else ():
+        with contextlib.suppress(InputError):
+            return counterparts(f"{study.versus}{unit}", list(study.groups), study.by)
+    choices = listed(list(map(repr, study.groups)), 12) if study.by else "those of --by"
+    raise InputError(f"--versus names no group among several. The groups are {choices}.")
+
+
 def differences(study: Study) -> Iterator[Block]:
-    asked = [f"{study.versus}{unit}".lower() for unit in ("", " GHz")]
-    named = [name for name in study.groups if name.lower() in asked]
-    if study.versus is not None and (not named or len(study.groups) < 2):
-        choices = listed(list(map(repr, study.groups)), 12) if study.by else "those of --by"
-        raise InputError(f"--versus names no group among several. The groups are {choices}.")
+    named = None if study.versus is None else _versus(study)
     if len(study.groups) < 2:
         return
     model, groups = (study.gain_models or [default_model(study.table)])[0], study.groups
@@ -224,13 +229,15 @@ def differences(study: Study) -> Iterator[Block]:
         except DataError:
             notes.setdefault(f"It supports no {model} fit.", []).append(name)
     co_polar = [name for name in fits if groups[name].polarisation[0] not in CROSSED]
-    base = named[0] if study.versus is not None else next(iter(co_polar or fits), "")
-    if base not in fits or len(fits) < 2:
+    base = next(iter(co_polar or fits), "")
+    base, bases = named or (base, dict.fromkeys(fits, base))
+    others = [name for name in fits if bases[name] != name and bases[name] in fits]
+    if not others:
         raise DataError(f"It needs a {model} fit to the group compared with, and to another.")
     found = {}
-    for name in (name for name in fits if name != base):
+    for name in others:
         try:
-            found[name] = difference(fits[name], fits[base])
+            found[name] = difference(fits[name], fits[bases[name]])
         except (DataError, InputError) as error:
             notes.setdefault(str(error), []).append(name)
     if not found:
