@@ -106,6 +106,12 @@ def test_only_a_gap_in_polarisation_alone_is_a_discrimination(sounder, tmp_path,
     assert (done.code, done.out.count("discrimination")) == (0, count)
 
 
+def test_a_gap_between_two_laws_is_no_discrimination(sounder, tmp_path):
+    options = ("--model", "close-in", "--versus", "VV", "--distance-m", 53)
+    done = sounder("fit", written(tmp_path / "a.csv", both()[0]), *options)
+    assert ("relative to VV" in done.out, "discrimination" in done.out) == (True, False)
+
+
 @pytest.mark.slow
 def test_the_report_sets_like_against_like(tmp_path):
     page = Page(hs.write_report(seasons(), tmp_path, by="season", versus="winter").path)

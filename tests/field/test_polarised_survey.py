@@ -84,6 +84,14 @@ async def test_a_stop_is_redone_skipped_mended_and_resumed_in_one_polarisation(t
         assert [link.id for link in logbook.links()] == [1, 3, 4]
 
 
+async def test_a_link_is_moved_to_a_stop_as_the_survey_calls_it(tmp_path):
+    async with surveying(tmp_path / "day", read(tmp_path)) as operator:
+        await operator.do("record")
+    setup = hs.Campaign(tmp_path / "day").correct(1, stop="elm VH").setup
+    assert (setup.stop, setup.polarisation) == ("elm", "VH")
+    assert setup.distance_m == pytest.approx((70**2 + 230**2) ** 0.5)
+
+
 async def test_a_second_walk_starts_afresh_and_doubts_the_heading(tmp_path):
     async with surveying(tmp_path, street(to_m=215, polarisation="VV")) as operator:
         await operator.do("skip")

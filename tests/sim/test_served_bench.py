@@ -245,6 +245,7 @@ def test_a_client_that_only_sleeps_finds_the_horn_turned_and_nonsense_ends_nothi
         )
         assert "error" in json.loads(ask(simulator, '{"setup": {"distance_m": -1}}'))
         assert "error" in json.loads(ask(simulator, '{"setup": {"distance_m": 9, "path": "los"}}'))
+        assert "error" in json.loads(ask(simulator, '{"distance_m": 9}'))
         with pytest.raises(ConnectionError):
             ask(rude, "+P left up")
         ask(rotator, "+P 40 0")

@@ -37,6 +37,8 @@ def journal_values(
     if place != (setup.route, setup.stop) and (planned := _planned(*place, campaign_path, entries)):
         left = _planned(setup.route, setup.stop, campaign_path, entries)
         values = _moved(setup, planned, left)
+        if planned.stop != place[1]:  # such as "oak VH", which is how a survey calls that row
+            given = {"polarisation": planned.polarisation} | given | {"stop": planned.stop}
         setup = planned
     if setup.east_m is not None:
         followed = _distances_for_heights(setup, given) | given

@@ -261,7 +261,8 @@ class Campaign:
         shared = self._references_of(asked) if freq_ghz else {}
         said = effects(before.everything(), after.everything())
         said += [
-            f"Reference {n} keeps its frequency, since it also serves links {runs(others, '-')}. "
+            f"Reference {n} keeps its frequency, since it also serves "
+            f"link{'s' * (len(others) > 1)} {runs(others, '-')}. "
             "If theirs is wrong too, correct them, and it will follow."
             for n, others in shared.items()
             if others

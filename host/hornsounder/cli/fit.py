@@ -79,7 +79,9 @@ def run(args: argparse.Namespace) -> Result:
     entries = [entry.as_dict() for entry in fits]
     _print_notes(entries)
     parts = [_fits_text(entries, fits.by), _shadowing_text(entries, fits.by)]
-    parts += [_differences_text(entries, fits.by, fits.versus), _discrimination_text(fits)]
+    parts += [_differences_text(entries, fits.by, fits.versus)]
+    if args.distance_m is None:  # or else the gap is that of two laws, which may not suit it
+        parts.append(_discrimination_text(fits))
     parts.append(_summary_text(entries, fits.by))
     if any(entry.score for entry in fits):
         parts.append(_routes_text(entries, fits.by))

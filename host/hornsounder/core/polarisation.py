@@ -53,7 +53,7 @@ def for_one_law(links: LinkTable, where: Where = ()) -> tuple[LinkTable, str]:
     chosen = max(found, key=lambda one: (one not in CROSSED, len(parts[one])))
     note = (
         f"{_mixed(found)} Only the {len(parts[chosen])} {chosen or 'unstated'} links are used. "
-        f"Choose with --where {name}={found[0] or found[1]}; several values there are pooled."
+        f"Choose with --where {name}={found[0] or found[1]}, and repeat that to pool several."
     )
     return parts[chosen].replace(notes=[*links.notes, note]), note
 

@@ -16,7 +16,7 @@ _ARRANGEMENT = (
 _PIECE = 100  # characters, which fit a command to the board even if each needs an escape
 
 
-class Staging(msgspec.Struct, frozen=True, omit_defaults=True):
+class Staging(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """Either a set-up, or how an antenna has just been moved by something that is not simulated."""
 
     setup: dict[str, Any] | None = None

@@ -85,14 +85,15 @@ def kept_route(campaign_path: Path, name: str) -> Route | None:
 
 
 def kept_stops(route: Route | None, name: str | None, entries: Iterable[Entry]) -> dict[str, Stop]:
-    """Return the stops of a kept route as links name them, with those that its surveys added."""
+    """Return the stops of a kept route by name and by site, with those that its surveys added."""
     added: dict[str, Stop] = {}
     for entry in (entry for entry in entries if entry.data.get("route") == name):
         if entry.kind == "stop":
             added[entry.data["stop"]["name"]] = msgspec.convert(entry.data["stop"], Stop)
         elif entry.kind == "stop-removal":
             added.pop(entry.data["stop"], None)
-    return added | {stop.site_name: stop for stop in (route.stops if route else ())}
+    stops = route.stops if route else []
+    return added | {name: stop for stop in stops for name in (stop.site_name, stop.name)}
 
 
 def route_of(state: kept_routes.State) -> Route:

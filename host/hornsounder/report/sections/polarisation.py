@@ -32,8 +32,8 @@ def discrimination(study: Study) -> Iterator[Block]:
                 cautions += [Caution(f"{name}: {note}") for note in pairs.notes if group == ALL]
     if not rows:
         raise DataError(
-            "No stop has a signal in a crossed link, or in the VV or HH link beside it. "
-            "'sounder correct --polarisation' states the polarisation of a recorded link."
+            "No crossed link has a VV or HH link on the same route and at the same distance, with "
+            "a signal in either. 'sounder correct' states a link's route and polarisation."
         )
     yield Table(
         "The co-polar path gain over the crossed one: the mean of their differences stop by stop, "
