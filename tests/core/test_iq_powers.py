@@ -1,13 +1,17 @@
 """A stream of I/Q from behind a spinning horn, as powers."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from hornsounder.core.powers import Powers
 from hornsounder.core.readings import IQ
+from hornsounder.core.units import to_db
 from hornsounder.errors import RigError
 from hornsounder.instruments.sdr import decode
+from hornsounder.kinds.spin.bench_records import powers_record, read_stream
 from hornsounder.kinds.spin.maths.iq_powers import ToneFollower
 from hornsounder.kinds.stepped.iq_levels import pack_tone
 from support.radio import FULL_SCALE_DBM, Radio, encode
@@ -49,6 +53,7 @@ def test_the_scale_is_that_of_a_stepped_reading():
 
 
 @pytest.mark.parametrize("rate_hz", [61_440, 1_024_001.5])
+@pytest.mark.slow
 def test_each_reading_has_its_time_and_the_lobe_its_height(rate_hz):
     found = Followed(cut(spun(0.8, rate_hz=rate_hz, tone_db=-10), 7_919))
     assert np.diff(found.time_s) == pytest.approx(1 / found.blocks[0].rate_hz, rel=1e-9)
@@ -87,6 +92,7 @@ def test_the_noise_beside_a_tone_is_what_remains_when_it_is_switched_off():
     assert found.noise[after].mean() == pytest.approx(found.power[after].mean(), rel=0.025)
 
 
+@pytest.mark.slow
 def test_a_faint_tone_is_not_raised_by_being_chosen():
     found = Followed(cut(spun(10, tone_db=-58)))  # 7 dB above the noise at its peak
     assert abs(found.error_db(-58)) < 0.5
@@ -174,3 +180,14 @@ def coarse():
 def test_a_stream_that_cannot_serve_is_refused(blocks, words):
     with pytest.raises(RigError, match=words):
         Followed(blocks())
+
+
+def test_a_capture_s_blocks_each_lose_their_own_noise():
+    noises_mw, tone_mw = [3e-12, 3e-12, 11e-12], 2.7e-12
+    blocks = [
+        Powers(np.full(count, to_db(tone_mw + noise_mw)), 2e3, noise_dbm=to_db(noise_mw))
+        for count, noise_mw in zip([100, 100, 900], noises_mw, strict=True)
+    ]
+    records = [powers_record(n, 7.0 + n, block) for n, block in enumerate(blocks)]
+    stream = read_stream(SimpleNamespace(payloads=lambda _: records))
+    assert (stream.runs[0].power_mw - stream.noise_mw) / tone_mw == pytest.approx(1, rel=1e-4)

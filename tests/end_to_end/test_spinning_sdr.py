@@ -7,6 +7,7 @@ import pytest
 import hornsounder as hs
 from hornsounder.simulation.rig import options_from_url
 from hornsounder.simulation.served_bench import serve_bench
+from hornsounder_sim.bench import sdr
 from support.stations import off_deg, url
 
 pytestmark = pytest.mark.slow
@@ -44,10 +45,11 @@ def test_a_steady_link_with_a_drifting_tone(campaign, rpm, lag_ms, ppm):
     assert (link.flags, link.receiver_gaps) == ([], 0)
 
 
-def test_the_site_s_noise_serves_a_link_whose_band_is_wider(campaign):
+def test_the_site_s_noise_serves_a_link_whose_band_is_wider(campaign, monkeypatch):
+    monkeypatch.setattr(sdr, "_LINEWIDTH_HZ", 40.0)
     options = {"rpm": 300, "seconds": 6}
-    site, _ = acquire(campaign, -141, url(ideal=1), None, transmitter_off=True, **options)
-    link, truth = acquire(campaign, -141, url(ideal=1), **options)
+    site, _ = acquire(campaign, -139, url(ideal=1), None, transmitter_off=True, **options)
+    link, truth = acquire(campaign, -139, url(ideal=1), **options)
     assert (site.flags, link.site_noise_id) == ([], site.id)
     assert link.path_gain_db == pytest.approx(truth.path_gain_db, abs=0.06)
 

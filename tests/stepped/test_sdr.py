@@ -265,7 +265,10 @@ def test_a_stream_has_every_sample_from_its_start_on_and_can_start_again(countin
 def test_samples_that_a_stream_lost_lie_only_in_or_after_the_block_that_says_so(counting, lost):
     stream = counting.stream()
     blocks = list(itertools.islice(stream, 4))
-    counting._stream.lose = lost
+    with counting._stream._changed:  # the reader lags, so whole blocks wait ahead of the gap
+        for n in range(60):
+            counting._stream.lose += lost * (n == 9)
+            counting._stream._pause(0)
     blocks += itertools.islice(stream, 20)
     (flagged,) = [n for n, block in enumerate(blocks) if block.samples_lost]
     for run in blocks[:flagged], blocks[flagged + 1 :]:

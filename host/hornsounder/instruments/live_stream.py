@@ -8,6 +8,7 @@ in them. Lag that never goes away is samples that were lost, or a rate that is w
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from hornsounder.errors import RigError
@@ -27,7 +28,8 @@ class LiveStream:
         self._bytes_per_s = sample_bytes * rate_hz
         self._changed = threading.Condition()
         self._drainer = threading.Thread(target=self._drain, daemon=True)
-        self._kept, self._keep_from = bytearray(), math.inf
+        self._kept: deque[memoryview] = deque()
+        self._kept_bytes, self._keep_from = 0, math.inf
         self._count, self._arrived_s = 0, self.now_s()
         self._least_lag_s = self._recent_lag_s = math.inf
         self._ended = False
@@ -55,24 +57,29 @@ class LiveStream:
         """Keep the samples that are taken from so long after now on, and no others."""
         with self._changed:
             now = max(self._count, (self.now_s() - self._least_lag_s) * self._bytes_per_s)
-            self._kept.clear()
+            self.drop()
             first = (now + after_s * self._bytes_per_s) / self._sample_bytes
             self._keep_from = math.ceil(first) * self._sample_bytes
-            self._changed.notify_all()
 
-    def take(self, samples: int) -> bytearray:
+    def take(self, samples: int) -> bytes:
         """Wait for the next samples of those that are kept."""
         size = samples * self._sample_bytes
         with self._changed:
-            self._wait(lambda: len(self._kept) >= size, STALL_S)
-            taken = self._kept[:size]
-            del self._kept[:size]
+            self._wait(lambda: self._kept_bytes >= size, STALL_S)
+            self._kept_bytes -= size
+            parts = []
+            while size:
+                chunk = self._kept.popleft()
+                parts.append(chunk[:size])
+                if len(chunk) > size:
+                    self._kept.appendleft(chunk[size:])
+                size -= len(parts[-1])
             self._changed.notify_all()
-        return taken
+        return b"".join(parts)
 
     def drop(self) -> None:
         with self._changed:
-            self._kept, self._keep_from = bytearray(), math.inf
+            self._kept, self._kept_bytes, self._keep_from = deque(), 0, math.inf
             self._changed.notify_all()
 
     def fell_behind(self) -> bool:
@@ -115,7 +122,10 @@ class LiveStream:
             chunk, now_s = self._source.read(), self.now_s()
             with self._changed:
                 if self._count + len(chunk) > self._keep_from:
-                    self._kept += memoryview(chunk)[int(max(self._keep_from - self._count, 0)) :]
+                    self._kept.append(
+                        memoryview(chunk)[int(max(self._keep_from - self._count, 0)) :]
+                    )
+                    self._kept_bytes += len(self._kept[-1])
                 self._count += len(chunk)
                 lag_s = now_s - self._count / self._bytes_per_s
                 allowed_s = _SLOW_CLOCK * (now_s - self._arrived_s)
@@ -123,4 +133,4 @@ class LiveStream:
                 self._recent_lag_s = min(self._recent_lag_s, lag_s)
                 self._arrived_s, self._ended = now_s, not chunk
                 self._changed.notify_all()
-                self._changed.wait_for(lambda: len(self._kept) < self._most_bytes)
+                self._changed.wait_for(lambda: self._kept_bytes < self._most_bytes)
