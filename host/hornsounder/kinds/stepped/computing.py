@@ -61,8 +61,7 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
         known = elevation.figures(tilted, scan.rx, used)
         known["pointing_uncertainty_db"] += link.pointing_uncertainty_db or 0.0
         link = replace(link, **known).with_findings(*elevation_findings(tilted, scan.rx))
-    if scan.fixed:
-        link = _of_fixed_antennas(link, scan)
+    link = _with_fixed_antennas(link, scan)
     if all(visit.reading.error_db is None for visit in scan.visits):
         link = replace(link, standard_error_db=None)
     link = with_local_mean(link, pointings, scan.rx, setup, scan.freq_ghz, resolved)
@@ -82,13 +81,15 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
     ).with_findings(*levels.findings, *chain.findings, *drift_findings, *faults_of(scan, levels))
 
 
-def _of_fixed_antennas(link: Link, scan: Scan) -> Link:
-    """One pointing is all that was asked for, so it is no scan that missed directions."""
-    notes = (_NO_NOISE,) * (link.noise_floor_db is None)
-    link = replace(without_flags(link, "azimuth-edge"), notes=notes)
-    if not (scan.rx.has_beam or scan.tx.has_beam):
+def _with_fixed_antennas(link: Link, scan: Scan) -> Link:
+    """Say where a horn with no positioner makes the gain directional."""
+    if scan.fixed:  # one pointing is all that was asked for, so it missed no direction
+        notes = (_NO_NOISE,) * (link.noise_floor_db is None)
+        link = replace(without_flags(link, "azimuth-edge"), notes=notes)
+    receives_one_way = scan.rx.has_beam and scan.details.plan["azimuth_deg"][0] is None
+    if not (receives_one_way or (scan.fixed and scan.tx.has_beam)):
         return link
-    reason = "The antennas are fixed, so this is the directional path gain of the way they point."
+    reason = "A horn is fixed, so this is the directional path gain of the way that it points."
     link = replace(link, figures=link.figures | {"directional": True})
     return link.with_findings(finding("directional", reason))
 

@@ -29,7 +29,7 @@ FIGURES = declare(
     }
 )
 FIELDS = FIGURES | {  # with those that only a recording has
-    "directional": Quantity(bool, "", "true if the antennas were fixed, and either has a beam"),
+    "directional": Quantity(bool, "", "true if a fixed horn makes the path gain directional"),
     "drift_db": Quantity(float, "dB", "change of the strongest pointing when it was read again"),
     "chain_error_db": Quantity(float, "dB", "gain of the chain over its stated gain"),
     "reference_id": Quantity(float, "", "the reference capture that measured the chain"),
