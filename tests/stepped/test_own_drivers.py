@@ -215,6 +215,16 @@ def test_a_fixed_horn_is_taken_to_be_aimed_in_its_reference_too(lab):
     assert reference["chain_error_db"] == pytest.approx(1.3, abs=0.03)
 
 
+def test_a_fixed_receive_horn_is_directional_though_the_transmitter_steps(lab):
+    text = lab.write().bench.read_text().replace("rx.positioner", "tx.positioner")
+    text = text.replace("tx = { gain_dbi = 21.0, cable_loss_db = 1.9 }", "")
+    lab.bench.write_text(text + "[station.tx]\ngain_dbi = 21\nbeamwidth_deg = 9")
+    link = lab.scan("--polarisation", "HH").json
+    assert (link["directional"], link["aod_deg"]) == (True, pytest.approx(PATHS[0][1], abs=0.1))
+    cleared = lab.sounder("correct", lab.day, 1, "--clear", "polarisation", "--json").json
+    assert (link["polarisation"], cleared["polarisation"]) == ("HH", None)
+
+
 def test_fixed_omnis_are_not_called_directional_and_unknown_noise_is_said(lab):
     text = lab.write(positioner=None).bench.read_text().replace("beamwidth_deg = 9.0", "")
     lab.bench.write_text(text.replace("= 21.0", "= 2.1").replace("= 25.0", "= 2.5"))

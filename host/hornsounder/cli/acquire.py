@@ -16,11 +16,13 @@ from hornsounder.core.setup import Setup
 from hornsounder.equipment.opening import connect
 from hornsounder.errors import InputError
 from hornsounder.formats.arguments import whole
+from hornsounder.instruments.station import Station
 from hornsounder.kinds.spin import site_noise
 from hornsounder.kinds.spin.acquisition import acquire, check_noise_options
 from hornsounder.kinds.spin.planning import turns_for
 from hornsounder.kinds.spin.progress import SpinProgress
 from hornsounder.kinds.spin.receiving import spinning_station
+from hornsounder.rig.driver import Rig
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    link = run_to_a_safe_end(_record(args))
+    setup = _setup(args)
+    turns_for(args.seconds, args.rpm)  # so that a bad length leaves no empty campaign
+    rig = connect(args.rig)
+    station = spinning_station(rig, args.bench, args.receiver)  # here Ctrl-C ends a hung import
+    link = run_to_a_safe_end(_record(args, setup, rig, station))
     failures = [found.reason for found in link.findings if found.flag == "unfinished"]
     for reason in failures:
         note(f"sounder: {reason} The part link is kept.")
@@ -61,12 +67,10 @@ def _setup(args: argparse.Namespace) -> Setup:
     return Setup(**given)
 
 
-async def _record(args: argparse.Namespace) -> Link:
-    setup = _setup(args)
-    turns_for(args.seconds, args.rpm)  # so that a bad length leaves no empty campaign
+async def _record(
+    args: argparse.Namespace, setup: Setup, rig: Rig, station: Station | None
+) -> Link:
     calibration = recording_options.chosen_calibration(args)
-    rig = connect(args.rig)
-    station = spinning_station(rig, args.bench, args.receiver)
     campaign = Campaign.create(args.campaign)
     line = Progress()
     terminal, sliding = Terminal(line), False

@@ -16,6 +16,7 @@ _STATEMENTS = {
     "path": ("path",),
     "elevation": ("arrival_elevation_deg",),
     "edge": ("edge_height_m", "edge_distance_m"),
+    "polarisation": ("polarisation",),
 }
 
 
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         choices=_STATEMENTS,
-        help="take back what was stated of the way that the wave comes; repeatable",
+        help="take back what was stated of the wave's way, or the polarisation; repeatable",
     )
     add_setup_options(parser, need_distance=False)
     add_slide_option(parser, "how far the portable antenna was really slid; 0 if it stood still")

@@ -131,8 +131,8 @@ def summary(link: Link) -> dict[str, str]:
         lines["Tilts"] = f"{len(tilts_deg)}, from {tilts_deg[0]:z.0f}° to {tilts_deg[-1]:z.0f}°"
     if (lag_ms := link.figures.get("lag_ms")) is not None:
         figures = link.figures
-        lines["Receiver's clock"] = (
-            f"{lag_ms:z.1f} ± {figures['lag_uncertainty_ms']:.1f} ms late, drifting by "
+        lines["Lag"] = (
+            f"{lag_ms:z.2f} ± {figures['lag_uncertainty_ms']:.2f} ms, drifting by "
             f"{figures['clock_drift_ppm']:z.0f} ± {figures['clock_drift_uncertainty_ppm']:.0f} ppm"
         )
         lines["Angle"] = f"within ±{2 * figures['aoa_uncertainty_deg']:.1f}° (95%)"
