@@ -83,7 +83,6 @@ class LockStep(Clock):
             stream.changed.set()
             alone.cancel()
             await blocks.aclose()
-            await asyncio.wait([alone])
 
     async def _catch_up(self, stream: _Stream) -> None:
         while self._stream is stream:
