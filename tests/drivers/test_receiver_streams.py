@@ -151,8 +151,9 @@ async def test_what_a_sensor_loses_while_the_host_is_away_is_a_gap(seed, pause_s
     async with streaming("sensor", seed=seed) as (stream, spun):
         await anext(stream)
         await asyncio.to_thread(spun.site.spend, pause_s)
-        gaps = [(await anext(stream)).after_gap for _ in range(5)]
-    assert gaps == [0, lost, 0, 0, 0]
+        blocks = [await anext(stream) for _ in range(5)]
+    assert [block.after_gap for block in blocks] == [0, lost, 0, 0, 0]
+    assert len(blocks[1].power_dbm) < 8192  # or it would be joined to what came after the loss
 
 
 @pytest.mark.parametrize("reply", ["9.91E37,1e-6", "-41.5,-40.2", "1e-6,,", "nan"])
