@@ -61,6 +61,17 @@ async def test_the_bench_s_reference_and_the_rig_s_zero_undo_the_hidden_errors(t
     assert_true(link, transport, bench)
 
 
+@slow
+@pytest.mark.parametrize(("gain_db", "offset_hz"), [(-149, 41234), (-170, 0)])
+def test_a_tone_too_weak_for_the_analyser_to_find_is_a_limit_that_holds(
+    tmp_path, gain_db, offset_hz
+):
+    bench = sim_url(fault=f"tone-offset-hz={offset_hz}")
+    link = record(tmp_path, sim(path_gain_db=gain_db), awkward(), bench=bench, seconds=4)
+    assert (link.censored, link.verdict, "off-tune" in link.flags) == (True, "check", False)
+    assert gain_db < link.path_gain_db < -125
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_clock_s_errors_are_hidden_unless_the_bench_is_ideal(seed):
     hidden, ideal = (sim().station(sim_url(seed=seed, ideal=n), None).site for n in (0, 1))

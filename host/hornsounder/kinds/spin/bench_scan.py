@@ -12,6 +12,7 @@ import numpy as np
 from hornsounder.calibration.apply import Applied
 from hornsounder.calibration.record import CutData, Term
 from hornsounder.campaign.kinds import Inputs
+from hornsounder.campaign.plausibility import without_flags
 from hornsounder.core.antenna import Antenna
 from hornsounder.core.link import Link
 from hornsounder.core.pattern import Cut
@@ -77,6 +78,9 @@ class BenchScan:
         )
         azimuth_deg = angle_deg + platform.record.index_offset_deg + setup.heading_deg
         self._spans_s = [(stay.time_s[0], stay.time_s[-1]) for stay in every]
+        self._from_iq = "absolute" in self.conditions  # as only I/Q has
+        read_s = self._during_turns([(run.time_s[0], run.time_s[-1]) for run in self.stream.runs])
+        self._never_tuned = self._during_turns(self.stream.off_tune_s) >= read_s > 0
         self.visits = self._visits(every, time_s, azimuth_deg, setup)
 
     def finished(self, link: Link) -> Link:
@@ -91,6 +95,9 @@ class BenchScan:
         )
         figures = link.figures | self.chain.figures | {"receiver_gaps": self._gaps()}
         link = replace(link, figures=figures, notes=notes)
+        if link.censored and self._never_tuned and not self._from_iq:
+            # A search found no tone, which the limit allows for. To drop it would bias a fit.
+            link = without_flags(link, "off-tune")
         return link.with_findings(*self.chain.findings, *floor)
 
     def findings(self) -> Iterator[Finding]:
@@ -100,9 +107,8 @@ class BenchScan:
             remedy = "Add attenuation at the transmitter or at the receiver, and record again."
             yield finding("clipped", f"The {name} was overloaded.", remedy)
         if lost_s := self._during_turns(self.stream.off_tune_s):
-            yield finding(
-                "off-tune", f"For {lost_s:.1f} s the tone was not in the {name}'s filter."
-            )
+            reason = f"For {lost_s:.1f} s the tone may have been outside the {name}'s filter."
+            yield finding("off-tune", reason)
 
     def _noise(self, site: Link | None) -> tuple[float, float, Link | None]:
         """Return the noise in the readings, the least that they can show, and the site's noise.
@@ -188,7 +194,7 @@ class BenchScan:
                 self._least_mw,
                 _NOISE_UNCERTAINTY_DB,
                 beamwidth_deg=self.chain.rx.azimuth_width_deg or 360.0,
-                unseen=UNSEEN * ("absolute" in self.conditions),  # as only I/Q has
+                unseen=UNSEEN * (self._from_iq or self._never_tuned),
             )
             visits.append(Visit(tilts_deg[stay.index], by_servo, scan, stay.samples))
         nothing = SpinScan(np.empty(0), np.empty(0), np.empty(0))
