@@ -1,4 +1,4 @@
-"""Spin links with each simulated receiver, through the firmware and the drivers, against the truth."""
+"""Spin links with each simulated receiver, through firmware and drivers, against the truth."""
 
 import asyncio
 import itertools

@@ -67,7 +67,7 @@ def test_a_tone_too_weak_for_the_analyser_to_find_is_a_limit_that_holds(
     tmp_path, gain_db, offset_hz
 ):
     bench = sim_url(fault=f"tone-offset-hz={offset_hz}")
-    link = record(tmp_path, sim(path_gain_db=gain_db), awkward(), bench=bench, seconds=4)
+    link = record(tmp_path, sim(path_gain_db=gain_db), SETUP, bench=bench, seconds=9)
     assert (link.censored, link.verdict, "off-tune" in link.flags) == (True, "check", False)
     assert gain_db < link.path_gain_db < -125
 
