@@ -1,4 +1,8 @@
-"""How well a link finds the lag of its readings: `python tests/benchmarks/alignment.py [SEED]`."""
+"""How well a link finds the lag of its readings.
+
+`python tests/benchmarks/alignment.py FIRST_SEED COUNT [WORD...]` runs the cases with those words.
+The constants were chosen on seeds below 200.
+"""
 
 import sys
 import time
@@ -49,13 +53,14 @@ def wide(width_deg):
     return lambda rng, seed: Lobes((1.0, rng.uniform(0, 360)), width_deg=width_deg)
 
 
-SWEEPS = {"sweep_s": 5.0}
+SWEEPS, ROOFS = {"sweep_s": 5.0}, scene(scenes.OverRoofs)
 CASES = {
     "steady": (ray(), {}),
     "steady, 300 RPM": (ray(), {"rpm": 300}),
     "steady, 300 RPM, 500/s": (ray(), {"rpm": 300, "rate_hz": 500}),
     "steady, sweeps": (ray(), SWEEPS),
     "steady, sweeps, 300 RPM": (ray(), {"rpm": 300, **SWEEPS}),
+    "steady, sweeps, no side lobes": (wide(10), {"snr_db": 24, **SWEEPS}),
     "steady, sweeps of 1 s": (ray(), {"sweep_s": 1.0, "dead_s": 0.05}),
     "steady, 3 s": (ray(), {"seconds": 3}),
     "steady, 3 s, sweeps": (ray(), {"seconds": 3, **SWEEPS}),
@@ -70,6 +75,7 @@ CASES = {
     "long lag, opposite lobes": (pair(180, 0.9, 3), {"lag_s": 1.0}),
     "long lag, opposite lobes, sweeps": (pair(180, 0.9, 3), {"lag_s": 1.0, **SWEEPS}),
     "lag out of range": (ray(3), {"lag_s": 4.0}),
+    "lag far out of range": (ray(3), {"lag_s": 9.0}),
     "beam of 3°": (wide(3), {"width": 3}),
     "beam of 30°": (wide(30), {"width": 30}),
     "beam of 60°": (wide(60), {"width": 60}),
@@ -79,6 +85,7 @@ CASES = {
     "weak, -7 dB": (ray(), {"snr_db": -7}),
     "weak, -11 dB": (ray(), {"snr_db": -11, "lag_s": 1.0}),
     "weak, -14 dB": (ray(), {"snr_db": -14, "lag_s": 1.0}),
+    "weak, -16 dB": (ray(), {"snr_db": -16, "lag_s": 1.0}),
     "weak, -11 dB, sweeps": (ray(), {"snr_db": -11, **SWEEPS}),
     "weak, -5 dB, Rayleigh": (ray(0), {"snr_db": -5, "lag_s": 1.0}),
     "no signal": (ray(), {"snr_db": -90}),
@@ -103,6 +110,9 @@ CASES = {
     "cut off": (ray(4), {"cut_s": 8.0}),
     "cut off, sweeps": (ray(4), {"cut_s": 9.0, **SWEEPS}),
     "silent in the ramp": (ray(4), {"silent_s": (9.0, 14.0), "lag_s": 1.0}),
+    "silent in the ramp, weak": (ray(4), {"silent_s": (9.0, 14.0), "lag_s": 1.0, "snr_db": -4}),
+    "silent in the ramp, 300 RPM": (ray(4), {"silent_s": (9.1, 16.3), "lag_s": 1.0, "rpm": 300}),
+    "silent for half the ramp": (ray(), {"silent_s": (10.4, 11.6), "lag_s": 1.0}),
     "silent from the ramp": (ray(4), {"silent_s": (10.0, 99.0), "lag_s": 1.0}),
     "silent at first": (ray(4), {"silent_s": (-9.0, 6.0)}),
     "lost 2 ms": (ray(), {"lost": 0.002}),
@@ -115,11 +125,19 @@ CASES = {
     "lost 8 times": (ray(), {"lost": 0.02, "times": 8}),
     "averaged over 3 ms": (ray(), {"boxcar_s": 0.003}),
     "averaged over 8 ms": (ray(), {"boxcar_s": 0.008}),
+    "averaged over 8 ms, 60 dB": (ray(), {"boxcar_s": 0.008, "snr_db": 60}),
+    "averaged over 12 ms, 0 dB": (ray(), {"boxcar_s": 0.012, "snr_db": 0}),
+    "averaged over 10 ms, street": (scene(scenes.Street), {"boxcar_s": 0.01, "snr_db": 50}),
     "averaged over 30 ms, Rayleigh": (ray(0), {"boxcar_s": 0.03}),
     "averaged, decay of 2.5 ms": (ray(), {"decay_s": 0.0025}),
     "averaged, decay of 15 ms, sweeps": (ray(), {"decay_s": 0.015, **SWEEPS}),
     "averaged, held for 8 ms": (ray(), {"held": 16}),
     "averaged over 4 ms, 300 RPM, 500/s": (ray(), {"boxcar_s": 0.004, "rpm": 300, "rate_hz": 500}),
+    "roofs, 60 dB": (ROOFS, {"snr_db": 60}),
+    "roofs, 75 dB": (ROOFS, {"snr_db": 75}),
+    "roofs, 300 RPM, 500/s": (ROOFS, {"rpm": 300, "rate_hz": 500}),
+    "roofs, 1 ms average": (ROOFS, {"boxcar_s": 0.001, "snr_db": 60}),
+    "roofs, 1 ms average, 300 RPM": (ROOFS, {"boxcar_s": 0.001, "snr_db": 60, "rpm": 300}),
 }
 
 
@@ -142,8 +160,9 @@ def draw(name, seed):
     return channel, recording.logs(channel, seed), width_deg
 
 
-def report(name, seeds):
-    errors, stated, gains, azimuth, seconds, flags, bad = [], [], [], [], [], Counter(), []
+def row(name, seeds):
+    """Gains are held against those of the same readings at their true times."""
+    errors, stated, gains, azimuth, seconds, flags = [], [], [0], [0], [], Counter()
     for seed in seeds:
         channel, logs, width_deg = draw(name, seed)
         start = time.process_time()
@@ -152,31 +171,40 @@ def report(name, seeds):
         link = with_alignment(link_at(logs, found.times_s, width_deg), found)
         ideal = link_at(logs, logs.true_times_s, width_deg)
         flags.update({f.flag for f in found.findings} - {"angle-unknown"})
-        if link.path_gain_db is not None and not link.censored:
+        if link.heard and ideal.heard:
             gains.append(abs(link.path_gain_db - ideal.path_gain_db))
-        if found.coherent:
-            azimuth.append(abs((link.azimuth_gain_db or 0) - (ideal.azimuth_gain_db or 0)))
-        if found.angle_uncertainty_deg is not None:
-            errors.append(abs(off_deg(link.aoa_deg or 0, channel.aoa_deg)))
-            stated.append(found.angle_uncertainty_deg)
-            bad += [seed] * bool(errors[-1] > 5 * stated[-1])
-    held = np.less_equal(errors, np.multiply(2, stated))
-    errors, stated = errors or [np.nan], stated or [np.nan]
-    print(
-        f"{name:36}{len(azimuth):6}{len(held):6}{held.sum():6}{np.median(errors):8.2f}"
-        f"{max(errors):8.2f}{np.median(stated):8.2f}{max(gains, default=0):7.2f}"
-        f"{max(azimuth, default=0):7.2f}{np.median(seconds):7.2f}  {dict(flags) or ''} {bad or ''}",
-        flush=True,
-    )
+            azimuth.append(abs(link.azimuth_gain_db - ideal.azimuth_gain_db))
+        if found.angle_uncertainty_deg is not None and not link.censored:
+            errors.append(abs(off_deg(link.aoa_deg, channel.aoa_deg)))
+            stated.append(link.aoa_uncertainty_deg)
+    figure = f"{len(azimuth) - 1} with a spectrum, {len(errors)} with an angle"
+    if errors:
+        held, wrong = (np.less_equal(errors, np.multiply(n, stated)).sum() for n in (2, 6))
+        figure += f": {held} held in ±{2 * np.median(stated):.2f}°, {len(errors) - wrong} far out"
+        figure += f"; error {np.median(errors):.2f}°, worst {max(errors):.2f}°"
+    figure += f"; {max(gains):.2f} and {max(azimuth):.2f} dB; {np.median(seconds):.2f} s"
+    return name, figure + "".join(f"; {n} {flag}" for flag, n in flags.items()), f"{len(seeds)}", ""
 
 
-def main(first=1000, count=100, *words):
-    print(f"{count} links of each case. Gains are against the same readings at their true times.")
-    print(f"{'':36} shape angle  held  error°   worst stated°  gain  az.gain    s  flags")
+def hour_row(**options):
+    logs = Recording(seconds=3600, **options).logs(channel := Lobes((1.0, 217.4)), 1000)
+    start = time.process_time()
+    found = aligned(logs)
+    seconds = time.process_time() - start
+    error_deg = off_deg(link_at(logs, found.times_s).aoa_deg, channel.aoa_deg)
+    figure = f"{seconds:.1f} s; error {error_deg:.2f}°; {[f.flag for f in found.findings]}"
+    return f"an hour {options or ''}", figure, "1", ""
+
+
+def measure(first=1000, count=100, *words):
     for name in CASES:
         if not words or any(word in name for word in words):
-            report(name, range(int(first), int(first) + int(count)))
+            yield row(name, range(int(first), int(first) + int(count)))
+    if not words or "hour" in words:
+        yield hour_row()
+        yield hour_row(rpm=300, **SWEEPS)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    for name, figure, *_ in measure(*sys.argv[1:]):
+        print(f"{name:36} {figure}", flush=True)

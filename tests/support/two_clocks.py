@@ -117,7 +117,9 @@ class Recording:
         every_s, every_deg, ends_s = self.motor(self.rpm, self.seconds, rng, back=self.back)
         end_s = self.cut_s or ends_s[-1]
         # The readings that arrive during the link were taken that much earlier.
-        true_s = np.arange(-min(max(self.lag_s, 0), 1.9), end_s - self.lag_s, 1 / self.rate_hz)
+        true_s = np.arange(
+            -min(max(self.lag_s, 0), 1.9), end_s - min(self.lag_s, 1.9), 1 / self.rate_hz
+        )
         true_s = true_s[true_s < every_s[-1]]
         field = channel(true_s + 2, np.interp(true_s, every_s, every_deg))
         noise = np.mean(np.abs(field) ** 2) * 10 ** (-self.snr_db / 10)

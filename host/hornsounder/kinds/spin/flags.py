@@ -12,6 +12,7 @@ FLAGS: Flags = {
         "check",
         "For the angle, record a stronger signal while the horn turns one way and then back.",
     ),
+    "receiver-averaging": ("check", "Shorten the receiver's averaging, or turn more slowly."),
     "readings-slipped": (
         "check",
         "Lower the receiver's rate, or close other programs, so that it loses no readings.",

@@ -6,30 +6,35 @@ spectrum. At one speed, a wrong lag only turns that spectrum. Turning both ways 
 half a turn, and the readings during the change of speed settle the rest.
 
 `lag_search` tries every lag, coarsely, and says whether only one angle fits. `lag_fit` refines that
-lag and gives its variance. Both work on the logarithm of the power plus a floor, in which a fade
-moves a lobe up or down and a weak signal stays linear.
+lag and gives its variance. `peak_uncertainty` adds what fading and echoes do to the angle.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hornsounder.core.link import Link
-from hornsounder.core.units import Floats, Ints
+from hornsounder.core.units import Floats, Ints, wrap_deg
 from hornsounder.core.verdict import Finding, finding
+from hornsounder.kinds.spin.maths.blunting import AVERAGED, averaging_findings, step_findings
 from hornsounder.kinds.spin.maths.lag_fit import Fitted, fit
 from hornsounder.kinds.spin.maths.lag_search import search
-from hornsounder.kinds.spin.maths.motion import Cells, Motion, stretches
-from hornsounder.kinds.spin.maths.peak_uncertainty import peak_uncertainty_deg
+from hornsounder.kinds.spin.maths.motion import Cells, Motion, cells_of, stretches
+from hornsounder.kinds.spin.maths.peak_uncertainty import lobe_width_deg, peak_uncertainty_deg
 from hornsounder.kinds.spin.maths.resample import resample
 
-_FLOOR_SHARE = 2e-3  # of the peak
-_LEAST_CELLS = 20
-_MOST_SCATTER_BEAMS = 0.35
-_MOST_OFFSET_BEAMS = 0.5
+MOST_LAG_S = 1.5
+_MOST_SCATTER_BEAMS = 0.35  # of the turns, if they are to count as one spectrum
+_MOST_ERROR_BEAMS = 1.0  # a standard uncertainty beyond which the fit is no longer linear
+_BETTER, _CLEAN = 2.0, 3.0  # ratios of misfits
+_MOST_JITTER_S = 0.06
+_COVERING = 0.6  # a standard uncertainty, over the error that its interval is to cover
+_NEGLIGIBLE_SHARE = 0.1
+_NO_LOBE = "No lobe is clear enough from turn to turn to show the lag of the readings."
 
 
 class Run(NamedTuple):
@@ -59,7 +64,7 @@ def align(
     runs: Sequence[Run],
     *,
     beamwidth_deg: float,
-    most_lag_s: float = 1.5,
+    most_lag_s: float = MOST_LAG_S,
     groups: Ints | None = None,
 ) -> Alignment:
     """Return the true times of the readings, which are stamped up to `most_lag_s` late or early.
@@ -67,37 +72,24 @@ def align(
     `angle_deg` is unwrapped, and may have holes. `groups` says for each angle which spectrum the
     horn then sees, such as its tilt's number, or -1 where it is to be ignored.
     """
-    stamped_s = [run.time_s for run in runs]
-    if len(time_s) < 2 or not np.ptp(angle_deg) > 180:
-        return Alignment(stamped_s, findings=(_unknown("The horn did not turn."),))
-    motion = Motion(time_s, angle_deg, groups, beamwidth_deg)
-    cells = _cells(runs, motion.tick_s)
-    found = search(motion, cells, most_lag_s) if cells else None
-    fitted = fit(motion, cells, found) if cells and found else None
-    if not (cells and found and fitted) or fitted.scatter_deg > _MOST_SCATTER_BEAMS * beamwidth_deg:
-        reason = "No lobe is clear enough from turn to turn to show the lag of the readings."
-        return Alignment(stamped_s, findings=(_unknown(reason),))
-
-    times_s = list(_corrected(runs, cells, fitted))
-    findings = list(_lost(cells, fitted))
-    drift = {
-        "drift_ppm": 1e6 * fitted.drift,
-        "drift_uncertainty_ppm": 1e6 * fitted.drift_uncertainty,
-    }
-    spectrum, deviations = _turns(motion, runs, times_s)
-    if not found.unique or fitted.offset_uncertainty_deg > _MOST_OFFSET_BEAMS * beamwidth_deg:
-        reason = "The readings show no change of speed that would fix their lag."
-        return Alignment(times_s, **drift, coherent=True, findings=(*findings, _unknown(reason)))
-    peak_deg = peak_uncertainty_deg(spectrum, deviations, beamwidth_deg) if len(deviations) else 0
-    return Alignment(
-        times_s,
-        fitted.mean_lag_s,
-        fitted.lag_uncertainty_s,
-        **drift,
-        angle_uncertainty_deg=math.hypot(fitted.offset_uncertainty_deg, peak_deg),
-        coherent=True,
-        findings=tuple(findings),
-    )
+    groups = np.zeros(len(time_s), np.intp) if groups is None else groups
+    steps_s = np.concatenate([[], *(np.diff(run.time_s[:1000]) for run in runs)])
+    if not (len(steps_s) and _turns_at_all(time_s, angle_deg)):
+        return _unknown(Alignment([run.time_s for run in runs]), "There is no turn with readings.")
+    aligned = _by_sitting(time_s, angle_deg, groups, runs, beamwidth_deg, most_lag_s)
+    motion, period_s = Motion(time_s, angle_deg, groups, beamwidth_deg), float(np.median(steps_s))
+    remedy = "Read faster, or turn more slowly."
+    findings = list(step_findings(period_s * motion.top_deg_per_s, beamwidth_deg, remedy=remedy))
+    placed = [
+        run._replace(time_s=true_s) for run, true_s in zip(runs, aligned.times_s, strict=True)
+    ]
+    spectrum, deviations = _spectrum(motion, placed)
+    if aligned.coherent and len(deviations):
+        findings += averaging_findings(motion, placed, period_s, lobe_width_deg(spectrum))
+        if offset_deg := aligned.angle_uncertainty_deg:
+            peak_deg = peak_uncertainty_deg(spectrum, deviations, beamwidth_deg)
+            aligned = replace(aligned, angle_uncertainty_deg=math.hypot(offset_deg, peak_deg))
+    return replace(aligned, findings=(*aligned.findings, *findings))
 
 
 def with_alignment(link: Link, aligned: Alignment, zero_uncertainty_deg: float = 0.0) -> Link:
@@ -106,9 +98,10 @@ def with_alignment(link: Link, aligned: Alignment, zero_uncertainty_deg: float =
         aligned = Alignment([], coherent=True)
     if not aligned.coherent:
         note = "the turns could not be laid on each other"
-        link = replace(
-            link, azimuth_gain_db=None, k_factor_db=None, k_factor_note=note, spectrum=None
-        )
+        link = replace(link, azimuth_gain_db=None, spectrum=None)
+        link = replace(link, k_factor_db=None, k_factor_note=note)
+    elif any(found.flag == AVERAGED for found in aligned.findings):
+        link = replace(link, k_factor_db=None, k_factor_note="readings were averaged")
     angle_deg = aligned.angle_uncertainty_deg
     if angle_deg is None:
         link = replace(link, aoa_deg=None)
@@ -122,71 +115,149 @@ def with_alignment(link: Link, aligned: Alignment, zero_uncertainty_deg: float =
     return replace(link, figures=link.figures | figures).with_findings(*aligned.findings)
 
 
-def _unknown(reason: str) -> Finding:
-    return finding("angle-unknown", f"{reason} The path gain does not depend on it.")
+def _unknown(aligned: Alignment, reason: str) -> Alignment:
+    found = finding("angle-unknown", f"{reason} The path gain stands.")
+    return replace(aligned, findings=(*aligned.findings, found))
 
 
-def _cells(runs: Sequence[Run], tick_s: float) -> Cells | None:
-    parts = []
-    for number, (time_s, power_mw) in enumerate(runs):
-        if (read := np.isfinite(power_mw)).any():
-            time_s, power_mw = time_s[read], power_mw[read]
-            first = np.flatnonzero(np.diff((time_s - time_s[0]) // tick_s, prepend=-1))
-            count = np.diff(first, append=len(time_s))
-            means = [np.add.reduceat(values, first) / count for values in (time_s, power_mw)]
-            parts.append([*means, np.full(len(first), number)])
-    if sum(len(part[0]) for part in parts) < _LEAST_CELLS:
+def _turns_at_all(time_s: Floats, angle_deg: Floats) -> bool:
+    return len(time_s) > 2 and bool(np.ptp(angle_deg) > 180)
+
+
+def _by_sitting(
+    time_s: Floats,
+    angle_deg: Floats,
+    groups: Ints,
+    runs: Sequence[Run],
+    beamwidth_deg: float,
+    most_lag_s: float,
+) -> Alignment:
+    """Align on their own the recordings that share no spectrum, as when tilts are set by hand."""
+    breaks = np.flatnonzero(np.diff(time_s) > 1.0) + 1
+    cuts = [n for n in breaks if not (np.intersect1d(groups[:n], groups[n:]) >= 0).any()]
+    edges_s = [-np.inf, *((time_s[n - 1] + time_s[n]) / 2 for n in cuts), np.inf]
+    parts, peaks_mw = [], []
+    for rows, span_s in zip(np.split(np.arange(len(time_s)), cuts), pairwise(edges_s), strict=True):
+        own = [Run(*(v[slice(*run.time_s.searchsorted(span_s))] for v in run)) for run in runs]
+        aligned, peak_mw = _unknown(Alignment([run.time_s for run in own]), _NO_LOBE), 0.0
+        if _turns_at_all(time_s[rows], angle_deg[rows]):
+            motion = Motion(time_s[rows], angle_deg[rows], groups[rows], beamwidth_deg)
+            if cells := cells_of(own, motion.tick_s):
+                aligned, peak_mw = (
+                    _aligned(motion, cells, own, most_lag_s) or aligned,
+                    cells.peak_mw,
+                )
+        parts.append(aligned)
+        peaks_mw.append(peak_mw)
+    times_s = [np.concatenate(pieces) for pieces in zip(*(p.times_s for p in parts), strict=True)]
+    strong = np.flatnonzero(np.array(peaks_mw) >= _NEGLIGIBLE_SHARE * max(peaks_mw))
+    worst = max((parts[n] for n in strong), key=lambda p: p.angle_uncertainty_deg or np.inf)
+    coherent = worst.coherent and (len(strong) == 1 or worst.lag_s is not None)
+    slips = [found for part in parts for found in part.findings if found.flag != "angle-unknown"]
+    findings = tuple(dict.fromkeys([*worst.findings, *slips]))
+    return replace(worst, times_s=times_s, coherent=coherent, findings=findings)
+
+
+def _aligned(
+    motion: Motion, cells: Cells, runs: Sequence[Run], most_lag_s: float
+) -> Alignment | None:
+    """Return the alignment, with only its own share of the angle's uncertainty, if a lobe shows."""
+    found = search(motion, cells, most_lag_s)
+    fits = [fitted for one in found if (fitted := fit(motion, cells, one))]
+    if not fits or fits[0].line.scatter_deg > _MOST_SCATTER_BEAMS * motion.beamwidth_deg:
         return None
-    time_s, power_mw, run = np.concatenate(parts, axis=1)
-    low_mw, high_mw = np.quantile(power_mw.clip(0), [0.25, 0.995])
-    if not high_mw > low_mw:
-        return None
-    level = np.log(power_mw.clip(0) + max(low_mw, _FLOOR_SHARE * high_mw))
-    return Cells(time_s, level - np.median(level), run.astype(np.intp))
+    best, rivals = _chosen(motion, cells, fits)
+    fitted, line = fits[best], fits[best].line
+    steps_s = (cells.time_s - fitted.lag_s)[fitted.steps, None]
+    turning = motion.slow(steps_s + motion.turn_s * np.linspace(-2, 2, 9)).any(axis=1)
+    shape = Alignment(
+        list(_corrected(runs, cells, fitted)),
+        drift_ppm=1e6 * line.drift,
+        drift_uncertainty_ppm=1e6 * line.drift_uncertainty,
+        coherent=True,
+        findings=tuple(_slips(cells, fitted, fitted.steps[~turning])),
+    )
+    angles_deg = [motion.at(cells.time_s - fits[n].lag_s).angle_deg for n in (best, *rivals)]
+    rival_deg = max(float(np.median(np.abs(wrap_deg(v - angles_deg[0])))) for v in angles_deg)
+    error_deg = math.hypot(
+        line.offset_uncertainty_deg, _COVERING * max(fitted.hedge_deg, rival_deg)
+    )
+    sure = len(fits) == len(found) and any(found[n].sure for n in rivals) and fitted.ramp_heard
+    if turning.any():
+        return _unknown(shape, "The readings do not follow the reversal, as if some were lost.")
+    if not sure or error_deg > _MOST_ERROR_BEAMS * min(motion.beamwidth_deg, 30):
+        return _unknown(shape, "The readings show no reversal clearly enough to fix their lag.")
+    return replace(
+        shape,
+        lag_s=line.lag_s,
+        lag_uncertainty_s=line.lag_uncertainty_s,
+        angle_uncertainty_deg=error_deg,
+    )
+
+
+def _chosen(motion: Motion, cells: Cells, fits: list[Fitted]) -> tuple[int, list[int]]:
+    """Return the best of these fits, and all that cannot be ruled out.
+
+    The first stands, unless the details of the change of speed speak clearly against it.
+    """
+    if len(fits) == 1:
+        return 0, [0]
+    slow = np.any([motion.slow(cells.time_s - one.lag_s) for one in fits], axis=0)
+    misfits = np.array([one.left[slow] @ one.left[slow] for one in fits])
+    # A rival may fit only by moving the runs far from their stamps, or the turns from each other.
+    moved_s = np.array([one.line.jitter_s for one in fits])
+    scatter_deg = np.array([one.line.scatter_deg for one in fits])
+    near = moved_s < _MOST_JITTER_S + 2 * moved_s.min()
+    rivals = np.flatnonzero(near & (scatter_deg <= _CLEAN * scatter_deg[near].min()))
+    best, least = int(rivals[0]), misfits[rivals].min()
+    # Under fading, a wrong lag may fit better by chance, but none fits cleanly.
+    if least < _CLEAN * slow.sum() * np.mean(fits[best].left ** 2):
+        best = int(rivals[misfits[rivals].argmin()])
+        rivals = rivals[misfits[rivals] <= _BETTER * least]
+    return best, rivals.tolist()
 
 
 def _corrected(runs: Sequence[Run], cells: Cells, fitted: Fitted) -> Iterator[Floats]:
-    for number, run in enumerate(runs):
-        own = slice(*cells.run.searchsorted([number, number + 1]))
-        if own.start == own.stop:
-            yield run.time_s - fitted.mean_lag_s
+    for number, (time_s, _) in enumerate(runs):
+        first, end = cells.run.searchsorted([number, number + 1])
+        if first == end:
+            yield time_s - fitted.line.lag_s
             continue
         # A step lies between two readings, so each takes the lag of the nearest cell.
-        nearest = np.interp(run.time_s, cells.time_s[own], np.arange(own.start, own.stop))
-        yield np.maximum.accumulate(run.time_s - fitted.lag_s[np.rint(nearest).astype(np.intp)])
+        nearest = np.interp(time_s, cells.time_s[first:end], np.arange(first, end))
+        yield np.maximum.accumulate(time_s - fitted.lag_s[np.rint(nearest).astype(np.intp)])
 
 
-def _lost(cells: Cells, fitted: Fitted) -> Iterator[Finding]:
-    if len(steps := fitted.steps):
-        sizes_ms = 1e3 * (fitted.lag_s[steps - 1] - fitted.lag_s[steps])
-        largest = np.abs(sizes_ms).argmax()
-        at_s = cells.time_s[steps[largest]] - cells.time_s[0]
-        more = f", and at {len(steps) - 1} more places" * (len(steps) > 1)
+def _slips(cells: Cells, fitted: Fitted, steps: Ints) -> Iterator[Finding]:
+    if len(steps):
+        sizes_ms = 1e3 * np.abs(fitted.lag_s[steps - 1] - fitted.lag_s[steps])
+        at_s = cells.time_s[steps[sizes_ms.argmax()]] - cells.time_s[0]
+        more = f", and by less at {len(steps) - 1} more" * (len(steps) > 1)
         yield finding(
             "readings-slipped",
-            f"The readings slipped by {abs(sizes_ms[largest]):.1f} ms against the angles after "
-            f"{at_s:.0f} s{more}, as when some are lost. That was corrected.",
+            f"The readings slipped against the angles, as when some are lost: by "
+            f"{sizes_ms.max():.1f} ms at one place, after {at_s:.0f} s{more}. That was corrected.",
         )
 
 
-def _turns(motion: Motion, runs: Sequence[Run], times_s: list[Floats]) -> tuple[Floats, Floats]:
-    """Return the sum of the groups' mean spectra, and what each turn adds to its error."""
+def _spectrum(motion: Motion, runs: Sequence[Run]) -> tuple[Floats, Floats]:
+    """Return the sum of the groups' mean spectra, and what each steady turn adds to its error."""
     rows, groups = [np.empty((0, 360))], list[int]()
-    for time_s, run in zip(times_s, runs, strict=True):
-        pose = motion.at(time_s[read := np.isfinite(run.power_mw)])
-        steady = motion.steady(pose)
-        if not steady.any():
-            continue
-        firsts = np.flatnonzero(np.diff(stretches(steady, pose.group), prepend=-1))
-        angles_deg, powers_mw = (np.split(v, firsts[1:]) for v in (pose[0], run.power_mw[read]))
-        for first, angle_deg, power_mw in zip(firsts, angles_deg, powers_mw, strict=True):
-            if steady[first]:
-                turns = resample(angle_deg, power_mw, motion.beamwidth_deg)
+    for time_s, power_mw in runs:
+        read = np.isfinite(power_mw)
+        pose, power_mw = motion.at(time_s[read]), power_mw[read]
+        group = np.where(motion.steady(pose), pose.group, -1)
+        firsts = np.flatnonzero(np.diff(stretches(group), prepend=-1))
+        for first, end in pairwise([*firsts, len(group)] if len(group) else []):
+            if group[first] >= 0:
+                turns = resample(
+                    pose.angle_deg[first:end], power_mw[first:end], motion.beamwidth_deg
+                )
                 rows.append(turns.by_azimuth(turns.power_mw))
-                groups += [pose.group[first]] * len(turns.numbers)
+                groups += [group[first]] * len(turns.numbers)
     turns_mw, spectrum_mw = np.concatenate(rows), np.zeros(360)
-    for group in set(groups):
-        own = np.equal(groups, group)
+    for number in set(groups):
+        own = np.equal(groups, number)
         spectrum_mw += (mean_mw := turns_mw[own].mean(axis=0))
         turns_mw[own] = (turns_mw[own] - mean_mw) / math.sqrt(own.sum() * max(own.sum() - 1, 1))
-    return spectrum_mw - spectrum_mw.min(), turns_mw
+    return spectrum_mw - np.quantile(spectrum_mw, 0.1), turns_mw

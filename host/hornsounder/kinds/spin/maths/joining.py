@@ -25,7 +25,7 @@ from hornsounder.kinds.spin.maths.reduction import (
     part_of,
     reduce_turns,
 )
-from hornsounder.kinds.spin.maths.resample import Turns
+from hornsounder.kinds.spin.maths.resample import Turns, gap_deg
 
 _AZIMUTHS_DEG = tuple(GRID_DEG.tolist())
 _OVERLAP_DEG = 5.0  # by which a visit may start before the azimuth at which the last one ended
@@ -60,13 +60,16 @@ def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
     pieces: list[Floats] = []
     for scan, time_s in stays:
         piece = np.array([way * scan.azimuth_deg, scan.power_mw, time_s, time_s])
+        overlap_deg = _OVERLAP_DEG
         if piece[0, -1] < piece[0, 0]:
             piece = piece[:, ::-1]
             piece[2] = time_s[0] + time_s[-1] - piece[2]
+            # It ended anywhere, so it gives up part of a turn rather than leave a gap.
+            overlap_deg = 360 - gap_deg(float(np.median(np.diff(piece[0]))), scan.beamwidth_deg)
         if pieces:
             swept_deg, _, spliced_s, _ = piece
             end_deg, _, end_s, _ = pieces[-1][:, -1]
-            swept_deg -= 360 * ((swept_deg[0] - end_deg + _OVERLAP_DEG) // 360)
+            swept_deg -= 360 * ((swept_deg[0] - end_deg + overlap_deg) // 360)
             s_per_deg = np.ptp(time_s) / max(np.ptp(swept_deg), 1e-9)
             spliced_s += end_s + (swept_deg[0] - end_deg) * s_per_deg - time_s[0]
             piece = piece[:, swept_deg > end_deg + _LEAST_STEP_DEG]

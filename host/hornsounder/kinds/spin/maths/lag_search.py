@@ -1,7 +1,7 @@
 """The lag of each second or so of readings, to half a beamwidth, from all that are possible.
 
 A block of readings is scored against the spectrum at every lag, in nats. Its gain is free, so a
-lobe in the wrong place counts against a lag, and a fade or a lost tone counts for nothing. The best
+lobe in the wrong place counts against a lag, and a fade or a lost tone counts for little. The best
 path through the blocks (Viterbi's) may creep, as a drift does, jitter between runs, or jump at a
 price, as where readings were lost.
 
@@ -9,6 +9,7 @@ At a steady speed, a turned spectrum fits as well with another lag. So the path 
 offset of the spectrum, and the angle is known only if one offset is clearly the best.
 """
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,51 +27,46 @@ from hornsounder.kinds.spin.maths.motion import (
 
 _TICKS = CELLS_PER_BEAM // 2  # in one step of the search
 _SEED_TURNS = 10
-_MOST_NATS = 30.0  # from one turn: no model of a street deserves more trust
+_MOST_NATS = 70.0  # from one block: no model of a street deserves more trust
 _MOST_GAIN = 1.5
-_CREEP_NATS, _JUMP_NATS, _FIRST_JUMP_NATS = 2.0, 20.0, 6.0
+_CREEP_NATS, _JUMP_NATS, _FIRST_JUMP_NATS = 6.0, 20.0, 6.0
 _JITTER_S = 0.012  # between runs, for each nat
 _USUAL_LAG_S = 0.05
 _AS_GOOD = 0.85  # of a block's best score: the rest is the luck of the search's grid
-_HEARD_NATS, _NATS_PER_RUN, _NATS_PER_BLOCK = 15.0, 4.0, 0.5
-_CLEAR_NATS = 9.0
-_MOST_BLOCKS = 20  # round the change of speed, which decide the offset
+_HEARD_NATS, _NATS_PER_MOVE, _NATS_PER_BLOCK = 12.0, 4.0, 0.7
+_CLEAR_NATS, _MOST_RIVALS = 10.0, 6
+_WIDEST_HILL = 0.5  # of a turn
+_FAINT_SHARE, _ABSENT = 0.3, 0.25
+_SIDE_BLOCKS = 6  # to either side of the change of speed, which decide the offset
 
 
 class Found(NamedTuple):
     lag_s: Floats  # of each cell
     jumps: Ints  # the cells near which it jumps within a run
-    unique: bool  # no other offset of the spectrum fits
+    sure: bool  # it fits the change of speed, and no offset that is not listed comes close
 
 
-def search(motion: Motion, cells: Cells, most_lag_s: float) -> Found | None:
-    """Return the likeliest lags, or None if the readings show no spectrum."""
+def search(motion: Motion, cells: Cells, most_lag_s: float) -> list[Found]:
+    """Return the likeliest lags and any close rivals, or nothing if no spectrum shows."""
     grid = _Grid(motion, cells, most_lag_s)
     spectrum, seed = grid.seed()
     if not spectrum.any():
-        return None
-    path, _ = grid.track(grid.fit(spectrum, None), _FIRST_JUMP_NATS)
-    path, nats = grid.track(grid.fit(spectrum, path), _FIRST_JUMP_NATS)
-    # The seed's own blocks would match it even if they were noise.
-    held_out = nats[np.bincount(grid.block, seed) == 0] - _NATS_PER_BLOCK
-    if held_out.clip(0).sum() < _HEARD_NATS + _NATS_PER_RUN * cells.run[-1]:
-        return None
+        return []
+    path, *_ = grid.track(grid.fit(spectrum, None), _FIRST_JUMP_NATS)
+    model = grid.fit(spectrum, path)
+    # The seed's own readings would match it even if they were noise, and so would a mere level.
+    shape = grid.fit(spectrum - spectrum.mean(axis=1, keepdims=True), path)
+    path, nats, _ = grid.track(shape._replace(explained=0.0), _FIRST_JUMP_NATS, 1.0 - seed)
+    nats -= _NATS_PER_BLOCK + _NATS_PER_MOVE * (np.diff(path, prepend=path[0]) != 0)
+    if nats.clip(0).sum() - 0.6 * nats.max() < _HEARD_NATS:  # one block may hold a mere glitch
+        return []
+    path, *_ = grid.track(model, _FIRST_JUMP_NATS)
     if motion.groups > 1:  # the seed may have lacked some
-        path, _ = grid.track(grid.fit(grid.fold(path), path), _FIRST_JUMP_NATS)
+        path, *_ = grid.track(grid.fit(grid.fold(path), path), _FIRST_JUMP_NATS)
     model = grid.fit(grid.fold(path), path)
-    offsets, nats = grid.offsets(model)
-    best = offsets[nats.argmax()]
-    apart_deg = wrap_deg((offsets - best) * 360 / model.spectrum.shape[1])
-    unique = np.abs(apart_deg[nats > nats.max() - _CLEAR_NATS]).max() <= _near_deg(motion)
-    model = model._replace(spectrum=np.roll(model.spectrum, -best, axis=1))
-    path, _ = grid.track(model, _JUMP_NATS)
-    block = grid.block[grid.of_cell]
-    jumped = (np.abs(np.diff(path[block])) > 1) & (np.diff(cells.run) == 0)
-    return Found(grid.lags_s[path][block], np.flatnonzero(jumped) + 1, bool(unique))
-
-
-def _near_deg(motion: Motion) -> float:
-    return min(2.5 * motion.beamwidth_deg, 75.0)
+    offsets_deg = grid.offsets(model)
+    few = 0 < len(offsets_deg) <= _MOST_RIVALS
+    return [grid.found(model, d, few) for d in (offsets_deg if few else [*offsets_deg, 0.0][:1])]
 
 
 class _Model(NamedTuple):
@@ -90,7 +86,7 @@ class _Grid:
         step = np.rint((cells.time_s - start_s) / self.step_s).astype(np.intp)
         self.pose = motion.at(start_s + self.step_s * np.arange(step.max() + reach + 2))
         self.turn = max(round(motion.turn_s / self.step_s), 2)
-        size = max(2 * self.turn, 2 * reach // 3)
+        self.size = size = max(2 * self.turn, 2 * reach // 3)
 
         steps, levels, blocks, runs = [], [], [], list[int]()
         self.of_cell, done = np.empty_like(step), 0
@@ -105,6 +101,9 @@ class _Grid:
         self.step, self.level, self.block = map(np.concatenate, (steps, levels, blocks))
         self.edges = self.block.searchsorted(np.arange(len(runs) + 1))
         self.runs = np.array(runs)
+        speeds = np.bincount(self.block, self._posed(None).speed_deg_per_s) / np.diff(self.edges)
+        change = np.abs(np.diff(speeds, prepend=speeds[0]))
+        self.middle = int(np.convolve(change, [1, 2, 3, 2, 1])[2:-2].argmax())  # of the change
 
     def seed(self) -> tuple[Floats, np.ndarray]:
         """Return the spectrum of the clearest few turns at a steady speed, and mark those."""
@@ -133,7 +132,7 @@ class _Grid:
     def fit(self, spectrum: Floats, path: Ints | None) -> _Model:
         """Return how well the spectrum fits along a path. With none, all counts as noise."""
         pose, left = self._posed(path), self.level
-        known = pose.group >= 0
+        known = self.motion.steady(pose)  # the other readings may fit only at another offset
         if path is not None:
             shape = spectrum.take(places(pose, spectrum.shape[1]))
             cross, squares = (np.bincount(self.block, shape * v) for v in (left, shape))
@@ -143,58 +142,107 @@ class _Grid:
         turn = clearest[np.arange(self.turn) * len(clearest) // self.turn]
         energy = float(turn @ turn) + 1e-300
         # What is left may be correlated, so its scatter is taken where it matters.
-        variance = float(np.mean(np.convolve(left, turn, "same") ** 2)) / energy
+        variance = float(np.sum(np.convolve(left, turn) ** 2) / max(known.sum(), 1)) / energy
         explained = 1 - float(left @ left) / (float(self.level**2 @ known) + 1e-300)
-        return _Model(spectrum, max(1.5 * variance, energy / (2 * _MOST_NATS)), explained)
+        least = energy * self.size / self.turn / (2 * _MOST_NATS)
+        return _Model(spectrum, max(1.5 * variance, least), explained)
 
-    def track(self, model: _Model, jump_nats: float) -> tuple[Ints, Floats]:
-        """Return the best path, as an index of `lags_s` for each block, and each block's score."""
+    def track(
+        self, model: _Model, jump_nats: float, weight: Floats | None = None
+    ) -> tuple[Ints, Floats, Floats]:
+        """Return each block's index of `lags_s` on the best path, its score, and its best score."""
         place = places(self.pose, model.spectrum.shape[1])
         table = model.spectrum.astype(np.float32).reshape(1, -1)
+        weight = np.ones(len(self.level)) if weight is None else weight
         total, totals, scores = self._prior(), [], []
         for block in range(len(self.runs)):
-            scores.append(self._scores(block, table, place, model)[0])
-            total = self._carried(total, block, block - 1, jump_nats) + scores[-1]
+            scores.append(score := self._scores(block, table, place, model, weight)[0])
+            # The grid's luck may choose among near lags, but must not pay for a jump.
+            score = score - 0.8 * (score - _AS_GOOD * score.max()).clip(0)
+            total = self._carried(total, block, block - 1, jump_nats) + score
             totals.append(total := total - total.max())
         path, every = np.empty(len(totals), np.intp), np.arange(len(total))
         path[-1] = total.argmax()
         for block in range(len(path) - 1, 0, -1):
             price = self._slope(block, block - 1) * np.abs(every - path[block])
             path[block - 1] = (totals[block - 1] - np.minimum(price, jump_nats)).argmax()
-        heard = self.pose.group[self.step + path[self.block] - self.reach] >= 0
-        nats = np.array([score[state] for score, state in zip(scores, path, strict=True)])
-        return path, nats * (np.bincount(self.block, heard) > 0)
+        nats = np.array([(one[n], one.max()) for one, n in zip(scores, path, strict=True)], float)
+        return path, nats[:, 0], nats[:, 1]
 
-    def offsets(self, model: _Model) -> tuple[Ints, Floats]:
-        """Return offsets of the spectrum, in its bins, and the score of the best path for each."""
+    def found(self, model: _Model, offset_deg: float, few: bool) -> Found:
+        """Return the lags at that offset, which is one of a `few` that fit, or of many."""
+        turned = np.roll(model.spectrum, -round(offset_deg / 360 * model.spectrum.shape[1]), axis=1)
+        path, nats, best = self.track(model._replace(spectrum=turned), _JUMP_NATS, self._present)
+        jumped = np.r_[False, (np.abs(np.diff(path)) > 2) & (np.diff(self.runs) == 0)]
+        # If the true lag is out of reach, another may be the best without being good.
+        near = np.abs(np.arange(len(path)) - self.middle) < _SIDE_BLOCKS - 1
+        poor = (jumped | (nats < 0.6 * best - _CLEAR_NATS))[near].any()
+        block = self.block[self.of_cell]
+        jumps = block.searchsorted(np.flatnonzero(jumped))
+        return Found(self.lags_s[path][block], jumps, few and not poor)
+
+    def offsets(self, model: _Model) -> list[float]:
+        """Return the offsets that fit, in degrees and the best first. If most do, return none."""
         bins = model.spectrum.shape[1]
         offsets = np.arange(self.turn) * bins // self.turn
         table = np.array([np.roll(model.spectrum, -n, axis=1).ravel() for n in offsets], np.float32)
-        place, total = places(self.pose, bins), self._prior()
-        blocks = self._round_the_change()
-        for before, block in pairwise([-1, *blocks]):
-            scores = self._scores(block, table, place, model)
-            scores = np.minimum(scores, _AS_GOOD * scores.max())
-            total = self._carried(total, block, before, _JUMP_NATS) + scores
-        return offsets, total.max(axis=1)
+        place, present = places(self.pose, bins), self._present
+        middle, last = self.middle, len(self.runs) - 1
 
-    def _round_the_change(self) -> range:
-        speeds = np.bincount(self.block, self._posed(None).speed_deg_per_s) / np.diff(self.edges)
-        middle = int(np.abs(np.diff(speeds, prepend=speeds[0])).argmax())
-        first = max(0, min(middle - _MOST_BLOCKS // 2, len(speeds) - _MOST_BLOCKS))
-        return range(first, min(first + _MOST_BLOCKS, len(speeds)))
+        def toward_middle(blocks: range) -> np.ndarray:
+            total = np.zeros_like(self._prior())
+            for block, after in pairwise([*blocks, middle]):
+                scores = self._scores(block, table, place, model, present)
+                total = total + np.minimum(scores, _AS_GOOD * scores.max())
+                total = self._carried(total, block, after, _JUMP_NATS)
+            return total
 
-    def _scores(self, block: int, table: np.ndarray, place: Ints, model: _Model) -> np.ndarray:
+        nats = toward_middle(range(max(0, middle - _SIDE_BLOCKS), middle + 1)) + self._prior()
+        nats += toward_middle(range(min(last, middle + _SIDE_BLOCKS), middle, -1))
+        nats -= nats.max()
+        offsets_deg, every_deg = list[float](), np.arange(self.turn) * (360 / self.turn)
+        while nats.max() > -_CLEAR_NATS:
+            best, lag = np.unravel_index(nats.argmax(), nats.shape)
+            apart_deg, heights = wrap_deg(every_deg - every_deg[best]), nats.max(axis=1)
+            # The offsets that are one peak with it are left to the fine fit.
+            low_deg = np.r_[-180, apart_deg[heights < -1.3 * _CLEAR_NATS], 180]
+            first_deg, last_deg = low_deg[low_deg < 0].max(), low_deg[low_deg > 0].min()
+            hill = (first_deg < apart_deg) & (apart_deg < last_deg)
+            if hill.mean() > _WIDEST_HILL:
+                return []
+            centre_deg = float(every_deg[best] + np.average(apart_deg, 0, np.exp(heights) * hill))
+            offsets_deg.append(centre_deg)
+            if hill.mean() * 360 > 2.5 * (width_deg := self.motion.beamwidth_deg):
+                # The fine fit reaches only a beamwidth, and may lock on a shoulder of the lobe.
+                offsets_deg += [centre_deg - 1.2 * width_deg, centre_deg + 1.2 * width_deg]
+            # A spectrum with opposite lobes also fits when it is turned, but at the same lag.
+            moved_deg = np.abs(self.lags_s - self.lags_s[lag]) * self.motion.top_deg_per_s
+            nats[hill[:, None] | (moved_deg < 0.75 * np.abs(apart_deg)[:, None])] = -np.inf
+        return offsets_deg
+
+    @cached_property
+    def _present(self) -> Floats:
+        """Return weights that are low where a whole turn's time holds no more than noise."""
+        squares = self.level**2
+        local = np.convolve(squares, np.ones(self.turn) / self.turn)[self.turn // 2 :]
+        noise = min(2.2 * float(np.median(squares)), float(np.quantile(local, 0.05)))
+        share = (local[: len(squares)] - noise) / (squares.mean() - noise + 1e-300)
+        return np.asarray((share / _FAINT_SHARE).clip(_ABSENT, 1))
+
+    def _scores(
+        self, block: int, table: np.ndarray, place: Ints, model: _Model, weight: Floats
+    ) -> np.ndarray:
         """Return the block's score for each row of the table, at each lag."""
-        level = self.level[self.edges[block] : self.edges[block + 1]].astype(np.float32)
-        first, count = self.step[self.edges[block]] - self.reach, len(level)
-        window = slice(first, first + count + 2 * self.reach)
+        own = slice(self.edges[block], self.edges[block + 1])
+        level, weight = self.level[own].astype(np.float32), weight[own].astype(np.float32)
+        first = self.step[own.start] - self.reach
+        window = slice(first, first + len(level) + 2 * self.reach)
         shape = table.take(place[window], axis=1)
-        cross, squares = _slid(shape, level), _slid(shape**2, np.ones_like(level))
+        cross, squares = _slid(shape, weight * level), _slid(shape**2, weight)
         gain = _gain(cross, squares)
         scores = gain * (2 * cross - gain * squares)
         if (unknown := self.pose.group[window] < 0).any():  # neither for nor against a lag
-            scores += model.explained * _slid(unknown.astype(np.float32), level**2)
+            scores += model.explained * _slid(unknown.astype(np.float32), weight * level**2)
         return np.asarray(scores / np.float32(2 * model.variance))
 
     def _prior(self) -> np.ndarray:
@@ -207,7 +255,7 @@ class _Grid:
 
     def _carried(self, total: np.ndarray, block: int, before: int, jump_nats: float) -> np.ndarray:
         """Return the best score with which each lag of a block is reached."""
-        if before < 0:
+        if before in (-1, block):
             return total
         ramp = self._slope(block, before) * np.arange(total.shape[-1], dtype=np.float32)
         rising = np.maximum.accumulate(total + ramp, axis=-1) - ramp

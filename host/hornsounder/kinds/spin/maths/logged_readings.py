@@ -1,6 +1,5 @@
 """A link from another sounder's readings: wrapped angles, no turn count, perhaps blanks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +9,9 @@ from hornsounder.core.antenna import gaussian_azimuth_gain_db
 from hornsounder.core.link import Link
 from hornsounder.core.local_mean import standing_echo_uncertainty_db
 from hornsounder.core.units import Floats, from_db
-from hornsounder.core.verdict import Finding, finding
+from hornsounder.core.verdict import finding
 from hornsounder.errors import DataError, InputError
+from hornsounder.kinds.spin.maths.blunting import COARSE_BEAMS, step_findings
 from hornsounder.kinds.spin.maths.logged_angles import (
     one_way,
     time_order,
@@ -26,8 +26,6 @@ MAX_LAG_MS = 10_000
 _WEAK_SHARE = 0.01
 _NULL_SHARE = 0.1
 _LONGEST_SKIP_BEAMS = 1.2
-_COARSE_BEAMS = 0.42
-_GRID_DEG = 1.0
 _NARROW_DEG = 0.8 * BEAMWIDTH_DEG
 _LOBE_EDGE = 0.05  # of the peak
 _GAUSSIAN_AREA_BEAMS = 1.505  # (∫g)² / ∫g², in half-power widths
@@ -93,7 +91,9 @@ def reduce_readings(
             f"The scan covers {span_deg:.0f}° and holds no complete turn without a gap. "
             f"Path gain needs every direction: {remedy}."
         )
-    link = link.with_findings(*_step_findings(sweep, width_deg, stated=beamwidth_deg is not None))
+    steps_deg = np.abs(np.diff(sweep.azimuth_deg))
+    step_deg = float(np.median(steps_deg[steps_deg > 0]))
+    link = link.with_findings(*step_findings(step_deg, width_deg, stated=bool(beamwidth_deg)))
     if link.heard and link.spectrum is not None:
         echo_db = standing_echo_uncertainty_db(link.spectrum)
         link = replace(link, standing_echo_uncertainty_db=echo_db)
@@ -101,7 +101,7 @@ def reduce_readings(
         link = replace(link, k_factor_db=None, k_factor_note="readings were averaged")
     if lag_ms is None:
         link = _with_unknown_lag(link, averaged=averaged)
-    elif averaged and 2 * lag_deg > _COARSE_BEAMS * width_deg and "coarse-scan" not in link.flags:
+    elif averaged and 2 * lag_deg > COARSE_BEAMS * width_deg and "coarse-scan" not in link.flags:
         reason = f"Each reading is a mean over about {2 * lag_deg:.0f}°, which blunts the lobe."
         remedy = "Take the azimuth gain as a lower limit, or turn more slowly."
         link = link.with_findings(finding("coarse-scan", reason, remedy))
@@ -161,20 +161,6 @@ def _with_unknown_lag(link: Link, *, averaged: bool) -> Link:
     if averaged:
         return link.with_findings(found)
     return replace(link, notes=(*link.notes, f"{reason} {found.remedy}"))
-
-
-def _step_findings(sweep: _Readings, width_deg: float, *, stated: bool) -> Iterator[Finding]:
-    steps_deg = np.abs(np.diff(sweep.azimuth_deg))
-    step_deg = float(np.median(steps_deg[steps_deg > 0]))
-    beam = f"the beam is {width_deg:g}°" if stated else f"the lobe is at most {width_deg:.0f}°"
-    if step_deg > _COARSE_BEAMS * width_deg:
-        yield finding("coarse-scan", f"Readings are {step_deg:.1f}° apart, and {beam} wide.")
-    elif _COARSE_BEAMS * width_deg < _GRID_DEG:
-        yield finding(
-            "coarse-scan",
-            f"The spectrum has a point every {_GRID_DEG:g}°, and {beam} wide.",
-            "Take the azimuth gain and the K-factor as lower limits.",
-        )
 
 
 def _sweep(

@@ -1,5 +1,6 @@
 """A log of angles, which can be read at any time, and readings folded onto those angles."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,20 +8,29 @@ import numpy as np
 from hornsounder.core.units import Bools, Floats, Ints
 
 CELLS_PER_BEAM = 6
+SECTORS = 12  # into which a folded spectrum divides
 STEADY_SHARE = 0.85  # of the top speed
 _MOST_TICKS = 8_000_000  # an hour at 300 RPM has half as many
 _SPEED_TICKS = 10  # to either side, so that rounded angles hardly move a speed
+_WIDEST_DEG = 20.0  # a wider beam gets the same ticks
 _HOLE_STEPS = 5
 _BINS_PER_BEAM = 20
 _SMOOTHING_BEAMS = 0.17
+_FLOOR_SHARE = 2e-3  # of the peak
+_LEAST_CELLS = 20
 
 
 class Cells(NamedTuple):
-    """Readings of all runs, averaged to a tick each, on a scale that tames fades."""
+    """The readings of all runs, averaged to a tick each.
+
+    A level is the logarithm of the power plus a floor, less its median. On that scale a fade only
+    moves a lobe up or down, and a weak signal stays linear.
+    """
 
     time_s: Floats
     level: Floats
     run: Ints
+    peak_mw: float  # above the floor
 
 
 class Pose(NamedTuple):
@@ -35,7 +45,7 @@ class Motion:
     """The horn's motion. In one tick at its top speed, it turns by a sixth of its beam."""
 
     def __init__(
-        self, time_s: Floats, angle_deg: Floats, groups: Ints | None, beamwidth_deg: float
+        self, time_s: Floats, angle_deg: Floats, groups: Ints, beamwidth_deg: float
     ) -> None:
         self._time_s, self._angle_deg, self.beamwidth_deg = time_s, angle_deg, beamwidth_deg
         travel_deg = np.r_[0, np.abs(np.diff(angle_deg)).cumsum()]
@@ -43,16 +53,19 @@ class Motion:
         quarters_s = np.diff(np.interp(marks_deg, travel_deg, time_s))
         self.top_deg_per_s = float(marks_deg[1] / np.quantile(quarters_s, 0.2))
         self.turn_s, span_s = 360 / self.top_deg_per_s, float(time_s[-1] - time_s[0])
-        self.tick_s = max(beamwidth_deg / CELLS_PER_BEAM / self.top_deg_per_s, span_s / _MOST_TICKS)
+        self.tick_s = max(
+            min(beamwidth_deg, _WIDEST_DEG) / CELLS_PER_BEAM / self.top_deg_per_s,
+            span_s / _MOST_TICKS,
+        )
 
         ticks_s = time_s[0] + self.tick_s * np.arange(span_s // self.tick_s + 1)
         padded_deg = np.interp(ticks_s, time_s, angle_deg)
         padded_deg = np.pad(padded_deg, _SPEED_TICKS, "reflect", reflect_type="odd")
         swept_deg = padded_deg[2 * _SPEED_TICKS :] - padded_deg[: -2 * _SPEED_TICKS]
         self._speed = swept_deg / (2 * _SPEED_TICKS * self.tick_s)
-        index = np.zeros(len(time_s), np.intp)
-        if groups is not None:
-            index = np.where(groups < 0, -1, np.unique(groups[groups >= 0]).searchsorted(groups))
+        slow = np.abs(self._speed) < STEADY_SHARE * self.top_deg_per_s
+        self.ramp_deg = float(np.abs(self._speed[slow]).sum()) * self.tick_s
+        index = np.where(groups < 0, -1, np.unique(groups[groups >= 0]).searchsorted(groups))
         self.groups = max(int(index.max()), 0) + 1
         steps_s = np.diff(time_s)
         hole = steps_s > max(_HOLE_STEPS * float(np.median(steps_s)), self.turn_s / 4)
@@ -67,6 +80,9 @@ class Motion:
             self._group.take(tick + 1, mode="clip"),
         )
 
+    def slow(self, time_s: Floats) -> Bools:
+        return np.abs(self.at(time_s).speed_deg_per_s) < STEADY_SHARE * self.top_deg_per_s
+
     def steady(self, pose: Pose) -> Bools:
         """Mark where the horn is at speed, and what it sees is known."""
         fast = np.abs(pose.speed_deg_per_s) > STEADY_SHARE * self.top_deg_per_s
@@ -74,7 +90,7 @@ class Motion:
 
     def fold(self, pose: Pose, level: Floats, weight: Floats | Bools) -> Floats:
         """Return each group's smooth mean level against angle. A first row of zeros is for -1."""
-        bins = 2 * round(180 * _BINS_PER_BEAM / self.beamwidth_deg)
+        bins = SECTORS * round(360 * _BINS_PER_BEAM / self.beamwidth_deg / SECTORS)
         place, size = places(pose, bins), (self.groups + 1) * bins
         weight = weight * (pose.group >= 0)
         sums = np.array([np.bincount(place, w, size) for w in (level * weight, weight)])
@@ -83,7 +99,27 @@ class Motion:
         width_rad = np.radians(max(_SMOOTHING_BEAMS * self.beamwidth_deg, step_deg / 2))
         kernel = np.exp(-0.5 * (width_rad * np.arange(bins // 2 + 1)) ** 2)
         total, count = np.fft.irfft(np.fft.rfft(sums.reshape(2, -1, bins)) * kernel)
-        return np.asarray(total / (count + 1e-4 * count.max() + 1e-300))
+        mean = total / (count + 1e-4 * count.max() + 1e-300)
+        return np.fft.irfft(np.fft.rfft(mean) * (2 - kernel))  # which restores the lobe's width
+
+
+def cells_of(runs: Sequence[tuple[Floats, Floats]], tick_s: float) -> Cells | None:
+    """Return the cells of runs of times and powers, or None if they are few or all alike."""
+    parts = []
+    for number, (time_s, power_mw) in enumerate(runs):
+        if len(read := np.flatnonzero(np.isfinite(power_mw))):
+            first = np.flatnonzero(np.diff((time_s[read] - time_s[0]) // tick_s, prepend=-1))
+            count = np.diff(first, append=len(read))
+            means = [np.add.reduceat(values[read], first) / count for values in (time_s, power_mw)]
+            parts.append([*means, np.full(len(first), number)])
+    if sum(len(part[0]) for part in parts) < _LEAST_CELLS:
+        return None
+    time_s, power_mw, run = np.concatenate(parts, axis=1)
+    low_mw, high_mw = np.quantile(power_mw.clip(0), [0.25, 0.995]).tolist()
+    if not high_mw > low_mw:
+        return None
+    level = np.log(power_mw.clip(0) + max(low_mw, _FLOOR_SHARE * high_mw))
+    return Cells(time_s, level - np.median(level), run.astype(np.intp), high_mw - low_mw)
 
 
 def places(pose: Pose, bins: int) -> Ints:
