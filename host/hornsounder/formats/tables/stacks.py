@@ -21,6 +21,7 @@ from hornsounder.formats.tables.stack_detection import (
 from hornsounder.formats.tables.table import Table
 
 T = TypeVar("T")
+Part = TypeVar("Part")
 
 
 def split_table(
@@ -67,7 +68,7 @@ def select_rows(table: Table, where: Where | None) -> Table:
 
 
 def each_group(
-    groups: Mapping[str | None, Table], work: Callable[[Table], T]
+    groups: Mapping[str | None, Part], work: Callable[[Part], T]
 ) -> dict[str, T | SounderError]:
     """Return each group's result, or the error that it gave. Raises DataError if all fail."""
     results: dict[str, T | SounderError] = {}

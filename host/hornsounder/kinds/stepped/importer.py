@@ -1,6 +1,5 @@
 """Other people's stepped scans: from a table of pointings to links, and to a table for a fit."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,11 +11,10 @@ import numpy as np
 
 from hornsounder.campaign.plausibility import excess_db
 from hornsounder.core import elevation
-from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link, Links
 from hornsounder.core.options import pick, takes_options
 from hornsounder.core.pattern import Cut
-from hornsounder.core.setup import POLARISATION, Setup
+from hornsounder.core.setup import Setup
 from hornsounder.core.transmit_beam import with_transmit_beam
 from hornsounder.core.units import Floats
 from hornsounder.core.verdict import finding
@@ -36,7 +34,14 @@ from hornsounder.formats.tables import (
 from hornsounder.formats.tables.checks import check_angles, check_levels
 from hornsounder.formats.tables.stacks import names_column
 from hornsounder.kinds.stepped.computing import with_local_mean
-from hornsounder.kinds.stepped.link_files import check_out, link_rows, write_rows
+from hornsounder.kinds.stepped.link_files import (
+    PLACE,
+    check_out,
+    link_rows,
+    placed,
+    tagged_polarisation,
+    write_rows,
+)
 from hornsounder.kinds.stepped.maths import Antenna, Pointings, pointing_gains, reduce_pointings
 from hornsounder.kinds.stepped.quantities import FIGURES
 
@@ -59,10 +64,6 @@ _LEVELS = (
     Column("power_dbm", aliases=("rx_power", "received_power", "level")),
     _optional("tx_power_dbm", aliases=("transmit_power",)),
     _optional("noise_dbm", aliases=("noise_floor",)),
-)
-_FIXED = (
-    _optional("distance_m", aliases=("dist", "range", "separation")),
-    _optional("freq_ghz", aliases=("frequency",)),
 )
 _MOST_GAIN_DB = 10  # powers that are relative to their peak add up to less
 _PATHS: dict[str, Literal["los", "blocked"]] = {
@@ -124,7 +125,7 @@ def omni(
     rx = Antenna(rx_gain_dbi, rx_beamwidth_deg, rx_elevation_beamwidth_deg, *rx_cuts)
     tx_cuts = _cuts(tx_pattern, tx_elevation_pattern, notes)
     tx = Antenna(tx_gain_dbi, tx_beamwidth_deg, tx_elevation_beamwidth_deg, *tx_cuts)
-    table = read_table(path, (*_ANGLES, *_LEVELS, *_FIXED), **pick(TableOptions, options))
+    table = read_table(path, (*_ANGLES, *_LEVELS, *PLACE), **pick(TableOptions, options))
     _check_values(table)
     tx_power_dbm = _flag_or_column(table, "tx_power_dbm", tx_power_dbm)
     noise_dbm = _flag_or_column(table, "noise_dbm", noise_dbm)
@@ -185,7 +186,7 @@ def _check_values(table: Table) -> None:
     if (zero := power_dbm == 0).any() and -np.inf < _highest(power_dbm[~zero]) < -_MARKER_DB:
         problem = "is far above every other power. If it stands for no signal, write -inf"
         table.refuse("power_dbm", zero & (zero.sum() > 2), problem)
-    for name in (column.name for column in _FIXED if column.name in table):
+    for name in (column.name for column in PLACE if column.name in table):
         table.refuse(name, table[name] <= 0, "must be above zero")
 
 
@@ -223,7 +224,7 @@ def _scans(
     split = partial(
         split_table, table, [column.name for column in _ANGLES], "power_dbm", by=by, **rows
     )
-    groups, fixed = split(), [column.name for column in _FIXED if column.name in table]
+    groups, fixed = split(), [column.name for column in PLACE if column.name in table]
     # Looking into those columns as text is slow, and is needed only where their numbers vary.
     if any((part[name] != part[name][0]).any() for part in groups.values() for name in fixed):
         return split(fixed=fixed)
@@ -266,17 +267,14 @@ def _allowed_for(link: Link, pointings: Pointings, rx: Antenna, tx: Antenna) -> 
     stated = next((tags[name] for name in tags if names_column("path", name)), "")
     path = _PATHS.get(stated.casefold())
     # Without a distance, only the path is used: no frequency then says what free space is.
-    setup = Setup(distance_m=link.distance_m or _FAR_M, path=path, polarisation=_polarisation(tags))
+    polarisation = tagged_polarisation(tags)
+    setup = Setup(distance_m=link.distance_m or _FAR_M, path=path, polarisation=polarisation)
     if link.figures["eoa_deg"] is None and rx.elevation_width_deg and not link.censored:
         link = _at_one_elevation(link, setup, rx)
     link = with_local_mean(link, pointings, rx, setup, link.freq_ghz if link.setup else None)
     if tx.has_beam:
         link = with_transmit_beam(link, setup, excess_db(link))
     return link
-
-
-def _polarisation(tags: dict[str, str]) -> str | None:
-    return polarisation_in(tags.get(find_key(POLARISATION, tags) or POLARISATION, ""))
 
 
 def _at_one_elevation(link: Link, setup: Setup, rx: Antenna) -> Link:
@@ -293,28 +291,10 @@ def _at_one_elevation(link: Link, setup: Setup, rx: Antenna) -> Link:
 
 
 def _placed(link: Link, group: str | None, table: Table, notes: list[str]) -> Link:
-    """Return the link with its distance, and as tags the columns that hold one value for it."""
-    distance_m, freq_ghz = (
-        _highest(table[name]) if name in table else math.nan for name in ("distance_m", "freq_ghz")
-    )
-    tags = {}
-    for name in table.tags:
-        labels = [label for label in table.levels(name).labels if label]
-        if len({label.casefold() for label in labels}) == 1:
-            tags[name] = labels[0]
-    setup = (
-        Setup(distance_m=distance_m, polarisation=_polarisation(tags), tags=tags)
-        if distance_m > 0
-        else None
-    )
-    figures = {"group": group} | ({} if setup else {"distance_m": None, "tags": tags})
+    """Return the link with what its table says of it."""
+    link = placed(link, table)
     if not link.censored and (link.path_gain_db or 0) > _MOST_GAIN_DB:
         reason = f"A path cannot gain {link.path_gain_db:.0f} dB. The powers may be losses."
         link = link.with_findings(finding("above-free-space", reason, "Check the signs and gains."))
-    return replace(
-        link,
-        setup=setup,
-        freq_ghz=freq_ghz if freq_ghz > 0 else None,
-        figures=figures | link.figures,
-        notes=(*table.notes, *notes, *link.notes),
-    )
+    figures = {"group": group} | link.figures
+    return replace(link, figures=figures, notes=(*table.notes, *notes, *link.notes))

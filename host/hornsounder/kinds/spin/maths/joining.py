@@ -46,11 +46,11 @@ def parts_by_tilt(visits: Sequence[tuple[float, SpinScan]]) -> dict[float, Part]
             time_s = scan.time_s + end_s * again
             stays.setdefault(tilt_deg, []).append((scan, time_s))
             end_s = time_s[-1]
-    parts = {tilt_deg: _spliced(stays[tilt_deg]) for tilt_deg in sorted(stays)}
+    parts = {tilt_deg: part_of(spliced(stays[tilt_deg])) for tilt_deg in sorted(stays)}
     return {tilt_deg: part for tilt_deg, part in parts.items() if len(part.places)}
 
 
-def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
+def spliced(stays: list[tuple[SpinScan, Floats]]) -> SpinScan:
     """Join the visits to one tilt end to end, so that none loses a turn to its ragged ends.
 
     One that turned the other way is laid backward, which keeps each pass through a lobe whole.
@@ -76,7 +76,7 @@ def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
         pieces += [piece] * bool(piece.size)
     swept_deg, power_mw, spliced_s, time_s = np.concatenate(pieces, axis=1)
     noise_mw = np.average([s.noise_mw for s, _ in stays], 0, [len(times) for _, times in stays])
-    scan = replace(
+    return replace(
         first,
         azimuth_deg=way * swept_deg,
         power_mw=power_mw,
@@ -84,7 +84,6 @@ def _spliced(stays: list[tuple[SpinScan, Floats]]) -> Part:
         recorded_s=time_s,
         noise_mw=float(noise_mw),
     )
-    return part_of(scan)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,99 @@
+"""A log of powers and a log of angles, read and taken apart by one set of options."""
+
+import contextlib
+from collections.abc import Sequence
+from functools import partial
+
+from hornsounder.core.conditions import conditions
+from hornsounder.errors import InputError
+from hornsounder.formats.tables import (
+    Column,
+    RowOptions,
+    Table,
+    TableOptions,
+    TableSource,
+    read_table,
+    split_table,
+)
+from hornsounder.formats.tables.columns import resolve_renames
+from hornsounder.formats.tables.stack_detection import meant_values
+from hornsounder.formats.tables.stacks import as_names, find_column, names_column, select_rows
+
+ANGLE_TIME = "angle_time_s"
+_TIME = Column("time_s", aliases=("timestamp", "t"))
+_ANGLE_TIME = Column(ANGLE_TIME, aliases=("time", *_TIME.aliases))
+
+
+def read_logs(
+    powers: TableSource,
+    angles: TableSource,
+    power: Column,
+    azimuth: Column,
+    either: Sequence[Column],
+    options: TableOptions,
+) -> list[Table]:
+    """Return the two tables, each with its time, its own column and any of `either`.
+
+    The header that is given for the powers' time is tried for the angles' too. One that is given
+    for a column of `either` is the powers'.
+    """
+    rename = options.get("rename") or {}
+    every = [_TIME, power, _ANGLE_TIME, azimuth, *either]
+    meant = {key: next(iter(resolve_renames(every, {key: ""}))) for key in rename}
+
+    def named(*columns: Column) -> dict[str, str | int]:
+        return {key: rename[key] for key in rename if meant[key] in [c.name for c in columns]}
+
+    def read(source: TableSource, columns: list[Column], names: dict[str, str | int]) -> Table:
+        return read_table(source, columns, **options | TableOptions(rename=names))
+
+    first = read(powers, [_TIME, power, *either], named(_TIME, power, *either))
+    unnamed = [column for column in either if not named(column)]
+    second = partial(read, angles, [_ANGLE_TIME, azimuth, *unnamed])
+    if named(_TIME) and not named(_ANGLE_TIME):
+        same = {f"angle_{key}": header for key, header in named(_TIME).items()}
+        with contextlib.suppress(InputError):
+            return [first, second(same | named(azimuth))]
+    return [first, second(named(_ANGLE_TIME, azimuth))]
+
+
+def split_logs(
+    tables: Sequence[Table], fixed: Sequence[str], by: str | Sequence[str] | None, rows: RowOptions
+) -> dict[str | None, Sequence[Table]]:
+    """Return the powers and the angles of each group. An option applies where its column is."""
+    names, averaged = as_names(by), as_names(rows.get("average"))
+    where = conditions(rows.get("where"), lambda name: any(name in t.tags for t in tables))
+    for name in (*names, *averaged, *(condition.name for condition in where)):
+        if not any(_has(table, name) for table in tables):
+            find_column(tables[0], name)  # which says what there is
+    chosen = list(tables)
+    for condition in where:
+        # A time is that of the powers' clock, and the angles have another.
+        for n in (0,) if names_column(condition.name, tables[0].header("time_s")) else (0, 1):
+            if _has(tables[n], condition.name):
+                texts = [f"{condition.name}{condition.operator}{v}" for v in condition.values]
+                chosen[n] = select_rows(chosen[n], texts)
+
+    def split(table: Table) -> dict[str | None, Table]:
+        own, repeats = ([name for name in v if _has(table, name)] for v in (names, averaged))
+        level = "power_dbm" if "power_dbm" in table else None
+        return split_table(table, ["azimuth_deg"], level, fixed=fixed, by=own, average=repeats)
+
+    def label(name: str, *parts: Table) -> str:
+        table = next(part for part in parts if _has(part, name))
+        codes, labels = meant_values(table, find_column(table, name))
+        return labels[int(codes[0])]
+
+    shared = [name for name in names if all(_has(table, name) for table in tables)]
+    groups: dict[str | None, Sequence[Table]] = {}
+    for powers in split(chosen[0]).values():
+        own = select_rows(chosen[1], {name: label(name, powers) for name in shared})
+        for angles in split(own).values():
+            group = ", ".join(label(name, powers, angles) for name in names)
+            groups[group if names else None] = powers, angles
+    return groups
+
+
+def _has(table: Table, name: str) -> bool:
+    headers = (*table.tags, *map(table.header, table.names))
+    return name in table or any(name == header or names_column(name, header) for header in headers)
