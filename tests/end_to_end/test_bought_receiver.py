@@ -1,6 +1,7 @@
 """The rig gives the angles, and a lab's own meter the power, each by its own clock."""
 
 import asyncio
+import html
 import math
 import threading
 from dataclasses import replace
@@ -15,7 +16,7 @@ from hornsounder.campaign.capture import read_capture
 from hornsounder.instruments import hosting
 from hornsounder.kinds.spin.recorder import SpinRecorder
 from hornsounder.rig.driver import Rig
-from support.spun_meter import AZIMUTH_GAIN_DB, NOISE_DBM, Platform
+from support.spun_meter import AZIMUTH_GAIN_DB, NOISE_DBM, SENT_DBM, Platform
 from support.stations import Listener, off_deg, total_db
 
 GAIN_DB, AOA_DEG = -113.7, 217.4
@@ -78,6 +79,24 @@ def test_a_floor_is_not_taken_off_and_gives_a_limit(tmp_path):
     assert -150 < link.path_gain_db < -125
 
 
+def test_the_site_s_noise_does_not_vouch_for_what_a_floor_hides(tmp_path):
+    peak_db = -88 - SENT_DBM  # whose main lobe just reaches the floor
+    platform = Platform(tmp_path, keys="min_dbm = -88", paths=[(peak_db + 2.1, AOA_DEG, 0)])
+    site = platform.acquire(transmitter_off=True, seconds=6)
+    link = platform.acquire(seconds=6)
+    assert link.site_noise_id == site.id
+    assert link.censored or "weak-signal" in link.flags
+    platform.scene.paths = [(peak_db - 2.3, AOA_DEG, 0)]
+    link = platform.acquire(seconds=30, rpm=300)
+    assert (link.censored, link.path_gain_db > peak_db - 2.3) == (True, True)
+
+
+@pytest.mark.parametrize(("ppm", "said"), [(-2e5, "20% fewer"), (6e4, "6% more")])
+def test_a_wrong_rate_is_named(tmp_path, ppm, said):
+    link = Platform(tmp_path, ppm=ppm).acquire()
+    assert any(f"{said} readings than its rate_hz" in found.reason for found in link.findings)
+
+
 @pytest.mark.parametrize("servo", [1, 0])
 def test_tilts_join_in_both_directions(tmp_path, servo):
     paths = [(GAIN_DB, AOA_DEG, 4.1), (-119.2, 70.3, -3.7)]
@@ -110,6 +129,20 @@ def test_the_rig_s_calibration_gives_only_the_encoder_s_zero(tmp_path):
     assert (link.flags, link.notes) == (["uncalibrated"], ())
 
 
+@pytest.mark.slow
+def test_the_report_tells_of_the_bench_and_not_of_the_rig_s_own_receiver(tmp_path, sounder):
+    platform = Platform(tmp_path)
+    platform.acquire()
+    platform.reference()
+    platform.acquire(hs.Setup(distance_m=170, path="los", heading_deg=41.3))
+    assert sounder("report", platform.campaign.path, "--out", tmp_path / "r.html").code == 0
+    text = html.unescape((tmp_path / "r.html").read_text())
+    for said in ("horn of 23.1", "11.3°", "calibrated 1 of them", "noise is the receiver's own"):
+        assert said in text
+    for untrue in ("Data-sheet tolerances", "values stood in", "gain state", "22 dBm", "24 dBi"):
+        assert untrue not in text.replace("\N{NO-BREAK SPACE}", " ")
+
+
 def test_corrections_follow(tmp_path):
     platform = Platform(tmp_path)
     platform.acquire()
@@ -134,6 +167,7 @@ def test_what_a_block_says_of_itself_is_flagged(tmp_path, field, flag):
         (lambda _: threading.Event().wait(0.6), "did not return within 0.3 s from stream(), spun"),
         (lambda block: block.power_dbm, "returned ndarray from stream()"),
         (lambda block: replace(block, power_dbm=[math.nan]), "no power in dBm"),
+        (lambda _: threading.Event().wait(0.1) or hs.Powers([], 2000), "every block was empty"),
         (lambda block: replace(block, rate_hz=0), "rate_hz is 0"),
         (lambda block: replace(block, rate_hz=20), "Check its rate_hz, and that it is live"),
     ],

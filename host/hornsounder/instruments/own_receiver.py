@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 import zlib
 from collections.abc import AsyncGenerator, Callable
 from dataclasses import replace
@@ -54,11 +55,16 @@ class OwnReceiver:
         return self._accepted("read", await self.hosted.call("read"), self._checked)
 
     async def stream(self) -> AsyncGenerator[Powers | IQ, None]:
-        blocks = self.hosted.each("stream", self._keys.timeout_s or _BLOCK_S)
+        timeout_s = self._keys.timeout_s or _BLOCK_S
+        blocks, asked_s = self.hosted.each("stream", timeout_s), time.monotonic()
         async with contextlib.aclosing(blocks):
             async for found in blocks:
                 if block := self._accepted("stream", found, self._block):
                     yield block
+                    asked_s = time.monotonic()
+                elif time.monotonic() - asked_s > timeout_s:
+                    wanted = f"For {timeout_s:g} s every block was empty. Check the instrument."
+                    raise self.hosted.nonsense("stream", found, wanted)
 
     def _accepted(self, method: str, found: Any, checked: Callable[[Any], T]) -> T:
         try:

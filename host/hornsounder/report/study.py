@@ -184,8 +184,16 @@ class Study:
         return sum(_SIMULATED in f"{link.board}".lower() for link in links)
 
     def calibrations(self, links: Sequence[Link]) -> dict[str, tuple[Calibration, int]]:
-        """Return these links' calibrations by digest, each with its count, most used first."""
-        named = [link for link in links if link.calibration and self._record_of(link)]
+        """Return these links' calibrations by digest, each with its count, most used first.
+
+        Where a bench gave the levels and the antennas, the rig's calibration says nothing of them.
+        """
+        named = [
+            link
+            for link in links
+            if link.calibration and self._record_of(link)
+            if "reference_id" not in link.figures and "cannot-compute" not in link.flags
+        ]
         homes = {link.calibration: link for link in named}
         return {
             digest: (self.campaign_of(homes[digest]).calibration(digest), count)

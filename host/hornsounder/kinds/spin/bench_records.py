@@ -20,6 +20,7 @@ BENCH, POWERS, STAMP = 50, 51, 52
 _BLOCK = struct.Struct("<IdddB")  # its number, its arrival, its rate, its noise, and flags
 _STAMP = struct.Struct("<dII")  # the host's time, the board's ticket, and its samples so far
 _AFTER_GAP, _OVERLOADED, _OFF_TUNE = 1, 2, 4
+_SLOWEST_STAMP_S, _WRONG_RATE = 0.1, 0.01  # beyond any computer's delay, and any crystal's error
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Stream:
     noise_mw: float  # 0 if it is not known
     overloaded_s: list[tuple[float, float]]  # the spans of such blocks
     off_tune_s: list[tuple[float, float]]
+    rate_error: float  # the share by which readings came faster than stated; 0 if none shows
 
 
 def powers_record(number: int, arrived_s: float, block: Powers) -> bytes:
@@ -66,9 +68,11 @@ def read_stream(capture: Capture) -> Stream:
     stated_dbm = [block[2] for blocks in groups for block in blocks if not math.isnan(block[2])]
     runs, noise_mw = [], float(from_db(np.array(stated_dbm)).mean()) if stated_dbm else 0.0
     spans_s: dict[int, list[tuple[float, float]]] = {_OVERLOADED: [], _OFF_TUNE: []}
+    rate_error = 0.0
     for blocks in groups:
         arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
         edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
+        rate_error = max(rate_error, _rate_error(np.array(arrivals_s), edges_s[1:]), key=abs)
         edges_s += np.min(arrivals_s - edges_s[1:])  # the block that was least delayed
         # A filter's width may change, so each block's own noise gives way to the mean.
         shifts_mw = np.nan_to_num(noise_mw - from_db(np.array(noises_dbm)))
@@ -77,4 +81,15 @@ def read_stream(capture: Capture) -> Stream:
         for flag in spans_s:
             marked = np.flatnonzero(np.bitwise_and(every_flags, flag))
             spans_s[flag] += zip(edges_s[marked], edges_s[marked + 1], strict=True)
-    return Stream(runs, noise_mw, spans_s[_OVERLOADED], spans_s[_OFF_TUNE])
+    return Stream(runs, noise_mw, spans_s[_OVERLOADED], spans_s[_OFF_TUNE], rate_error)
+
+
+def _rate_error(arrivals_s: Floats, ends_s: Floats) -> float:
+    """Compare the least delayed blocks of a run's first third and of its last."""
+    if not (third := len(ends_s) // 3):
+        return 0.0
+    delays_s = arrivals_s - ends_s
+    early, late = delays_s[:third].argmin(), delays_s[-third:].argmin() - third
+    gained_s, passed_s = delays_s[early] - delays_s[late], arrivals_s[late] - arrivals_s[early]
+    shows = passed_s > 0 and abs(gained_s) > _SLOWEST_STAMP_S + _WRONG_RATE * passed_s
+    return float(gained_s / passed_s) if shows else 0.0

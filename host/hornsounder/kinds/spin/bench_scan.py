@@ -102,13 +102,20 @@ class BenchScan:
 
     def findings(self) -> Iterator[Finding]:
         """Yield what the receiver said of the blocks that the horn's turns are made of."""
-        name = self._scan.receiver
         if self._during_turns(self.stream.overloaded_s):
             remedy = "Add attenuation at the transmitter or at the receiver, and record again."
-            yield finding("clipped", f"The {name} was overloaded.", remedy)
+            yield finding("clipped", "The receiver was overloaded.", remedy)
         if lost_s := self._during_turns(self.stream.off_tune_s):
-            reason = f"For {lost_s:.1f} s the tone may have been outside the {name}'s filter."
+            reason = f"For {lost_s:.1f} s the tone may have been outside the receiver's filter."
             yield finding("off-tune", reason)
+        if share := self.stream.rate_error:
+            yield finding(
+                "readings-slipped",
+                f"By this computer's clock, the receiver gave {abs(share):.0%} "
+                f"{'more' if share > 0 else 'fewer'} readings than its rate_hz says, so the path "
+                "gain may be wrong too.",
+                "Correct rate_hz, or mark each block that follows a gap. Then record again.",
+            )
 
     def _noise(self, site: Link | None) -> tuple[float, float, Link | None]:
         """Return the noise in the readings, the least that they can show, and the site's noise.
@@ -125,6 +132,9 @@ class BenchScan:
         site_mw = from_db(site.figures["noise_dbm"])
         if not least_mw:
             noise_mw = least_mw = site_mw
+        elif not noise_mw:  # no recording shows the power that the floor hides
+            uncertainty_db = math.hypot(site.noise_uncertainty_db or 0.0, _NOISE_UNCERTAINTY_DB)
+            site = replace(site, noise_uncertainty_db=uncertainty_db)
         figures = site.figures | {"noise_offset_db": to_db(site_mw / least_mw)}
         return noise_mw, least_mw, replace(site, figures=figures)
 

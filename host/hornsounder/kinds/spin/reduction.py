@@ -75,7 +75,7 @@ def compute_link(inputs: Inputs) -> Link:
         standing_echo_uncertainty_db=echo_db,
         calibration_uncertainty_db=calibration.record.uncertainty_db,
         samples_lost=capture.samples_lost,
-        notes=(*capture.messages, *(() if older else _noise_notes(link))),
+        notes=tuple(capture.messages),
         findings=worst_first(findings),
         figures={
             "eoa_deg": link.arrival_elevation_deg,
@@ -83,7 +83,18 @@ def compute_link(inputs: Inputs) -> Link:
             "tilts_deg": tilts_deg,
         },
     )
-    return bench.finished(link) if bench else link
+    link = bench.finished(link) if bench else link
+    return link if older else replace(link, notes=(*link.notes, *_noise_notes(link)))
+
+
+def by_bench(link: Link) -> bool:
+    """Return whether a bench's receiver read this link's power."""
+    return "receiver_gaps" in link.figures
+
+
+def noise_source(link: Link) -> str:
+    """Return whose floor is taken off a link that has no recording of the site's."""
+    return "receiver's own" if by_bench(link) else "calibration's"
 
 
 def _strongest_samples(visits: list[Visit]) -> np.ndarray:
@@ -116,7 +127,7 @@ def revise_links(links: list[Link], applied: Callable[[str], Applied]) -> list[L
     """Return the links, with the elevation found at each stop that has two tilts."""
 
     def horn_of(link: Link) -> Antenna:
-        if "receiver_gaps" not in link.figures:
+        if not by_bench(link):
             return applied(link.calibration or "").horn
         widths_deg = link.rx_beamwidth_deg, link.rx_elevation_beamwidth_deg  # of a bench's horn
         return Antenna(link.rx_peak_gain_dbi or 0.0, *widths_deg)
@@ -149,8 +160,8 @@ def _noise_notes(link: Link) -> Iterator[str]:
     weak = link.censored or (link.snr_db is not None and link.snr_db < _NEAR_NOISE_DB)
     if weak and link.site_noise_id is None:
         yield (
-            "This link is near the noise, and the floor taken off is the calibration's. Record the "
-            "site's own first, with 'sounder acquire --transmitter-off'."
+            f"This link is near the noise, and the floor taken off is the {noise_source(link)}. "
+            "Record the site's own first, with 'sounder acquire --transmitter-off'."
         )
 
 

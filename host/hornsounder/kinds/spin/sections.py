@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hornsounder.calibration.apply import as_cut
 from hornsounder.core.link import Link
 from hornsounder.core.wording import counted, listed
 from hornsounder.errors import DataError
+from hornsounder.kinds.spin.reduction import by_bench, noise_source
 from hornsounder.report.blocks import Block, Caution, Method, Table, Text, number, span
 from hornsounder.report.study import Study
 
@@ -26,7 +26,11 @@ def elevation(study: Study) -> Iterator[Block]:
     links = [link for link in study.links_of(study.table) if link.turns]
     if not links:
         raise DataError("No usable link is from the spinning horn.")
-    yield Method(_recording(study, links))
+    own = [link for link in links if not by_bench(link)]
+    if own:
+        yield Method(_recording(study, own))
+    if others := [link for link in links if by_bench(link)]:
+        yield Method(f"{_recording(study, others)} {_bench(others)}")
     yield from _tilts(links)
     yield from _slides(links)
     known = {key: [link for link in links if link.elevation_source == key] for key in _SOURCES}
@@ -77,20 +81,34 @@ def _ranges(links: Sequence[Link]) -> list[str]:
 
 def _recording(study: Study, links: Sequence[Link]) -> str:
     records = [record for record, _ in study.calibrations(links).values()]
-    horns = [as_cut(record.horn_azimuth) for record in records]
     antennas = sorted({link.setup.tx_antenna for link in links if link.setup})
     names = ["omnidirectional" if name == "omni" else f"“{name}”" for name in antennas]
-    tone, horn = "a continuous tone", "a horn"
+    tone = "a continuous tone"
     if records:
         tone += f" of {_range([record.tx_power_dbm for record in records], 'dBm')}"
-        horn += f" of {_range([cut.peak_gain_dbi for cut in horns], 'dBi')}"
-        horn += f" and {_range([cut.beamwidth_deg for cut in horns], '°')} half-power width"
+        tone += ", before any attenuator,"
+    horn = f"a horn of {_range([link.rx_peak_gain_dbi for link in links], 'dBi')}"
+    horn += f" and {_range([link.rx_beamwidth_deg for link in links], '°')} half-power width"
     speed = _range([link.rpm and round(link.rpm) for link in links], "revolutions a minute")
     return (
-        f"The transmitter sent {tone}, before any attenuator, from its {listed(names)} "
+        f"The transmitter sent {tone} from its {listed(names)} "
         f"antenna{'s' * (len(names) > 1)}. The receiver was {horn} that turned in azimuth at "
         f"{speed}, for {_range([link.turns for link in links], 'turns')} on each link, and path "
         "gain is from the mean of its power over all directions, less the noise."
+    )
+
+
+def _bench(links: Sequence[Link]) -> str:
+    receivers = listed(sorted({f"“{link.rig}”" for link in links}))
+    referred = sum(link.figures["reference_id"] is not None for link in links)
+    unknown = sum(link.heard and link.aoa_deg is None for link in links)
+    return (
+        f"For {counted(len(links), 'link')}, a separate receiver ({receivers}) read that power. "
+        "The horn reversed half way, and the lag between the powers and the angles was found from "
+        f"the link's own data{f', but for {unknown:,} with no angle of arrival' * bool(unknown)}. "
+        f"A reference measurement calibrated {referred or 'none'} of them"
+        + "; the stated power, gains and losses stood in for it." * (referred < len(links))
+        + "." * (referred == len(links))
     )
 
 
@@ -129,7 +147,8 @@ def _slides(links: Sequence[Link]) -> Iterator[Block]:
 def _site_noise(study: Study, links: Sequence[Link]) -> Iterator[Block]:
     served = [link for link in links if link.site_noise_id is not None]
     if not served:
-        yield Text("No link used a transmitter-off recording, so the noise is the calibration's.")
+        whose = " or the ".join(sorted({noise_source(link) for link in links}))
+        yield Text(f"No link used a transmitter-off recording, so the noise is the {whose}.")
         return
     yield Method(
         f"For {counted(len(served), 'link')} the noise was recorded on site, transmitter off."

@@ -199,6 +199,6 @@ def check_antenna(setup: Setup, tx: Antenna) -> None:
     if (setup.tx_antenna == "omni") != (tx.azimuth_width_deg is None):
         kind = "an omni" if tx.azimuth_width_deg is None else "a horn"
         raise InputError(
-            f"The bench file's transmit antenna is {kind}, not {setup.tx_antenna!r}. A stepped "
+            f"The bench file's transmit antenna is {kind}, not {setup.tx_antenna!r}. The "
             "link takes its antennas from that file: record with one that describes this antenna."
         )
