@@ -221,7 +221,7 @@ def test_a_survey_s_recorder_plans_by_the_bench_and_shows_its_levels(tmp_path):
     link = asyncio.run(run())
     assert_true(link)
     assert recorder.level_dbm(link) == pytest.approx((GAIN_DB + 50.9, NOISE_DBM, -21), abs=0.2)
-    assert {now.slid_share for now in shown if now.text.startswith("Reversing")} == {0.5}
+    assert {now.slid_share for now in shown if now.reversing} == {0.5}
     assert np.all(np.diff([now.slid_share or 0 for now in shown]) >= 0)
 
 

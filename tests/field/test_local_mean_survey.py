@@ -94,3 +94,13 @@ async def test_a_silent_rig_ends_the_pace_and_only_a_whole_slide_is_done(
         slide = shown.state()["live"]["slide"]
     assert slide["phase"] == phase
     assert phase != "slide" or slide["share"] == pytest.approx(0.35)
+
+
+async def test_the_slide_waits_while_the_horn_reverses(tmp_path):
+    async with surveying(tmp_path, recorder={"seconds": 20, "moved_m": 0.4}) as operator:
+        survey, shown = operator.survey, View(operator.survey)
+        survey.recording = survey.next
+        now = SpinProgress(text="", done=21, total=41, rpm=37, slid_share=0.51, reversing=True)
+        shown.progressed(now)
+        slide = shown.state()["live"]["slide"]
+    assert (slide["phase"], slide["share"]) == ("hold", 0.51)

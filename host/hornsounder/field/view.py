@@ -118,6 +118,8 @@ class View(Observer):
             age_s = time.monotonic() - self._slid[1]
             share = min(1.0, self._slid[0] + min(age_s, _PACED_S) / plan.sweep_s)
             phase = "done" if share == 1 else "slide" if age_s < _PACED_S else "unknown"
+            if phase == "slide" and getattr(self._progress, "reversing", False):
+                phase, share = "hold", self._slid[0]
         length = {"moved_m": plan.setup.moved_m, "seconds": plan.sweep_s}
         return {"phase": phase, "share": share, **length}
 

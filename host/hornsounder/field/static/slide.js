@@ -4,14 +4,14 @@
 const PACED_MS = 1500, EASING_MS = 400;
 const SLIDE_WORDS = {
   ready: "Get ready at the start", slide: "Slide now, up and across", done: "Stop sliding",
-  unknown: "The pace is not known",
+  hold: "Hold it still: the horn reverses", unknown: "The pace is not known",
 };
 
 let slide = null, slideAt = 0, drawnShare = 0, drawnAt = 0, drawing = false;
 
 function takeSlide(now) {
   if (now && now.phase !== slide?.phase && navigator.userActivation?.hasBeenActive) {
-    navigator.vibrate?.({ready: [100, 100, 100], slide: 500}[now.phase] ?? 0);
+    navigator.vibrate?.({ready: [100, 100, 100], slide: 500, hold: [100, 100, 100]}[now.phase] ?? 0);
   }
   if (now?.phase !== slide?.phase) drawnShare = now?.share ?? 0;
   [slide, slideAt] = [now, performance.now()];

@@ -17,6 +17,7 @@ class SpinProgress(Progress):
 
     rpm: float
     slid_share: float | None = None
+    reversing: bool = False  # the slide waits meanwhile
 
 
 def progress_of(
@@ -46,6 +47,7 @@ def progress_of(
         samples_lost=lost,
         rpm=rpm,
         slid_share=share,
+        reversing=status.reversing,
     )
 
 
