@@ -196,6 +196,13 @@ def test_a_rig_that_fails_ends_the_stream_and_keeps_the_turns(tmp_path, fault, m
     assert (link.turns in (5, 6), platform.scene.closed) == (True, 1)
 
 
+def test_a_spectrum_with_no_angle_is_not_drawn_or_compared(tmp_path):
+    platform = Platform(tmp_path, rig={"fault": "reboot=3"})
+    link = platform.acquire(seconds=8)
+    assert (link.aoa_deg, link.azimuth_gain_db) == (None, pytest.approx(AZIMUTH_GAIN_DB, abs=0.2))
+    assert np.isnan(hs.read_links(platform.campaign, include_redo=True).spectra).all()
+
+
 def test_a_block_that_damage_takes_is_a_gap(tmp_path):
     platform = Platform(tmp_path)
     whole = platform.acquire(seconds=6)

@@ -162,8 +162,9 @@ class Link(LinkViews):
 
     @property
     def heard(self) -> bool:
-        """Whether it has a spectrum that is more than noise."""
-        return self.spectrum is not None and self.path_gain_db is not None and not self.censored
+        """Whether it has a spectrum that is more than noise, and not turned by an unknown angle."""
+        found = self.spectrum is not None and self.path_gain_db is not None and not self.censored
+        return found and all(one.flag != "angle-unknown" for one in self.findings)
 
     @property
     def distance_m(self) -> float | None:

@@ -101,14 +101,14 @@ def _recording(study: Study, links: Sequence[Link]) -> str:
 def _bench(links: Sequence[Link]) -> str:
     receivers = listed(sorted({f"“{link.rig}”" for link in links}))
     referred = sum(link.figures["reference_id"] is not None for link in links)
-    unknown = sum(link.heard and link.aoa_deg is None for link in links)
+    unknown = sum("angle-unknown" in link.flags for link in links)
+    stated = "; for the rest, the stated power, gains and losses were trusted"
     return (
         f"For {counted(len(links), 'link')}, a separate receiver ({receivers}) read that power. "
         "The horn reversed half way, and the lag between the powers and the angles was found from "
-        f"the link's own data{f', but for {unknown:,} with no angle of arrival' * bool(unknown)}. "
+        f"the link's own data{f', except on {unknown:,} with no angle' * bool(unknown)}. "
         f"A reference measurement calibrated {referred or 'none'} of them"
-        + "; the stated power, gains and losses stood in for it." * (referred < len(links))
-        + "." * (referred == len(links))
+        f"{stated * (referred < len(links))}."
     )
 
 

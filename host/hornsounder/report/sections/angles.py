@@ -39,7 +39,9 @@ def angular_spectra(study: Study) -> Iterator[Block]:
     yield Picture(
         "heat-map",
         "P(d, φ): power against distance and azimuth, scaled so that a link's mean is its path "
-        "gain. Any grey is a link below the noise, or a gap in the route." + more * (hidden > 0),
+        "gain. Any grey is a link below the noise or with no angle, or a gap in the route."
+        + more
+        * (hidden > 0),
         spectra.plot_heat_map(study.table),
     )
     shown = study.table.take(np.array(spectra.spread(list(study.table.recorded), _POLAR_SPECTRA)))
