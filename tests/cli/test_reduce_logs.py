@@ -144,6 +144,15 @@ def test_one_way_gives_an_angle_only_with_a_stated_lag(speeds, lag_s):
     assert not link.flags
 
 
+def test_a_stated_lag_that_the_logs_contradict_gives_no_wrong_angle():
+    link = reduced(*logs(ONE_WAY, lag_s=4.2), lag_ms=0)
+    assert link.aoa_deg is None
+    assert "suggest a lag of 4200 ms" in str(link.findings)
+    assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
+    # As stamped, these powers overlap only the turns of one way.
+    assert_right(reduced(*logs(lag_s=9.3), lag_ms=0), 9.3)
+
+
 def test_a_stated_lag_gives_no_angle_if_the_readings_slipped():
     powers, angles = logs(STEADY)
     powers.loc[5000:, "power_dbm"] = np.roll(powers["power_dbm"], -43)[5000:]

@@ -31,6 +31,7 @@ _LEAST_PASS_DEG, _LEAST_RETURN_DEG = 30.0, 180.0
 _FARTHEST_LAG_S, _SECTORS = 30.0, 72
 _CLEAR = 3.0  # times the fit that noise alone gives
 _AS_GOOD, _BETTER = 0.98, 1.05  # ratios of two lags' fits
+_MOST_OFF_DEG = 3.0  # between the angles of a stated lag and of the one that was found
 _MOST_RIPPLE = 0.04  # of the speed; a wrong lag may then cost 0.5 dB
 _UNKNOWN = "angle-unknown"
 _NO_TURN = "No power was read while the horn turned. Check the logs' times."
@@ -39,14 +40,9 @@ _NO_LAG = (
     "For the angle, log a stronger signal and more turns. If the clocks may differ by seconds, "
     "say by about how much with --lag-ms.",
 )
-_ONE_WAY = (
-    "The horn turns one way only, which does not show the lag of the powers behind the angles.",
-    "For the angle, give that lag with --lag-ms, or log turns of both ways.",
-)
-_NO_ONE_LAG = (
-    "No lobe stays in one place from turn to turn, so the stated lag may not hold throughout.",
-    "For the angle, log a stronger signal while the horn turns one way and then back.",
-)
+_ONE_WAY = "The horn turns one way only, which does not show the lag between the logs."
+_NO_ONE_LAG = "No lobe stays in one place from turn to turn, so no one lag may hold throughout."
+_GIVE_LAG = "For the angle, log turns of both ways, or give the exact lag with --lag-ms."
 
 
 def reduce_logs(
@@ -68,57 +64,71 @@ def reduce_logs(
     angles = AngleLog(angle_time_s, azimuth_deg)
     time_s, power_dbm = in_order(time_s, power_dbm, "powers")
     _check_overlap(angles, time_s - angles.start_s, lag_ms)
-    time_s = time_s - angles.start_s - (lag_ms or 0) / 1e3
-    time_s = without_ties(time_s, angles.top_deg_per_s, "powers")
-    ahead_s = (lag_ms or 0) / 1e3
-    exact = lag_ms is not None and len(set(_ways(angles, time_s))) < 2
-    if not exact:
+    stated_s, rough_s = (lag_ms or 0) / 1e3, 0.0
+    time_s = without_ties(time_s - angles.start_s - stated_s, angles.top_deg_per_s, "powers")
+    if not angles.steady(angles.time_s, MOST_LAG_S).all() or lag_ms is None:
         rough_s = _rough_lag_s(angles, time_s, from_db(power_dbm), stated=lag_ms is not None)
-        time_s, ahead_s = time_s - rough_s, ahead_s + rough_s
+    time_s = time_s - rough_s
     near = (time_s > -MOST_LAG_S) & (time_s < angles.time_s[-1] + MOST_LAG_S)
     time_s, power_dbm = time_s[near], power_dbm[near]
     if not _passes(angles, time_s, _LEAST_PASS_DEG):
         raise DataError(_NO_TURN)
-    both_ways = len(set(_ways(angles, time_s))) > 1
+    both_ways, runs = len(set(_ways(angles, time_s))) > 1, _runs(angles, time_s, power_dbm)
+
+    def reduced(width_deg: float) -> tuple[Link, Alignment, str]:
+        """Return the link, its alignment, and why a stated lag does not give its angle."""
+        aligned = align(angles.time_s, angles.angle_deg, runs, beamwidth_deg=width_deg)
+        read_s, why = np.concatenate(aligned.times_s), ""
+        if aligned.lag_s is not None:
+            off_s = rough_s + aligned.lag_s
+            aligned = replace(aligned, lag_s=stated_s + off_s)
+            slack_s = _MOST_OFF_DEG / angles.top_deg_per_s + 4 * (aligned.lag_uncertainty_s or 0)
+            if abs(off_s) > slack_s:
+                why = f"The changes of speed suggest a lag of {1e3 * (stated_s + off_s):.0f} ms."
+        if lag_ms is not None and not both_ways and not why:  # only drift and jitter are taken off
+            read_s += rough_s - np.mean(read_s - time_s)
+        elif aligned.lag_s is None:
+            return _link_at_any_lag(angles, read_s, power_dbm, sounder), aligned, why
+        return _link(angles, read_s, power_dbm, sounder), aligned, why
+
+    beam_deg = sounder.get("beamwidth_deg")
+    link, aligned, why = reduced(beam_deg or BEAMWIDTH_DEG)
+    if not beam_deg and link.heard and link.spectrum is not None:
+        lobe_deg = float(np.clip(lobe_width_deg(link.spectrum), 1, 90))
+        if not 1 / _OTHER_BEAM < lobe_deg / BEAMWIDTH_DEG < _OTHER_BEAM:
+            link, aligned, why = reduced(lobe_deg)
+    readings = int(np.isfinite(power_dbm).sum())
+    link = replace(link, samples=readings, samples_lost=len(power_dbm) - readings)
+    # The reduction has judged the steps. A wide lobe shows averaging only against a known beam.
+    said = {_UNKNOWN, "coarse-scan", None if beam_deg else AVERAGED}
+    aligned = replace(aligned, findings=tuple(f for f in aligned.findings if f.flag not in said))
+    if not both_ways:
+        return _of_one_way(link, aligned, _ONE_WAY if lag_ms is None else why)
+    if aligned.lag_s is None:
+        aligned = Alignment([], findings=(*aligned.findings, finding(_UNKNOWN, *_NO_LAG)))
+    return with_alignment(link, aligned, angles.rounding_deg)
+
+
+def _of_one_way(link: Link, aligned: Alignment, why_no_angle: str) -> Link:
+    """Return the link with the stated lag's angle, unless something speaks against that."""
+    # A turn or two are too few to be laid on each other, or to be blurred by a drift.
+    coherent, findings = aligned.coherent or link.turns < MIN_TURNS, aligned.findings
+    if not coherent or any(found.flag == "readings-slipped" for found in findings):
+        why_no_angle = why_no_angle or _NO_ONE_LAG
+    if why_no_angle:
+        findings += (finding(_UNKNOWN, why_no_angle, _GIVE_LAG),)
+    drift = aligned.drift_ppm, aligned.drift_uncertainty_ppm
+    shape = Alignment([], None, None, *drift, coherent=coherent, findings=findings)
+    return replace(with_alignment(link, shape), aoa_deg=None if why_no_angle else link.aoa_deg)
+
+
+def _runs(angles: AngleLog, time_s: Floats, power_dbm: Floats) -> list[Run]:
     steps_s = np.diff(time_s)
     gap_s = max(_GAP_STEPS * float(np.median(steps_s)), _GAP_DEG / angles.top_deg_per_s)
     cuts = np.flatnonzero(steps_s > gap_s) + 1
     # A long rest on the lobe would outweigh the turns.
     turning_mw = np.where(angles.way(time_s), from_db(power_dbm), np.nan)
-    runs = list(map(Run, np.split(time_s, cuts), np.split(turning_mw, cuts)))
-
-    def reduced(width_deg: float) -> tuple[Link, Alignment]:
-        aligned = align(angles.time_s, angles.angle_deg, runs, beamwidth_deg=width_deg)
-        read_s = np.concatenate(aligned.times_s)
-        if exact:  # only the drift and the jitter are taken off
-            read_s -= np.mean(read_s - time_s)
-        if exact or aligned.lag_s is not None:
-            return _link(angles, read_s, power_dbm, sounder), aligned
-        return _link_at_any_lag(angles, read_s, power_dbm, sounder), aligned
-
-    stated_deg = sounder.get("beamwidth_deg")
-    link, aligned = reduced(stated_deg or BEAMWIDTH_DEG)
-    if not stated_deg and link.heard and link.spectrum is not None:
-        lobe_deg = float(np.clip(lobe_width_deg(link.spectrum), 1, 90))
-        if not 1 / _OTHER_BEAM < lobe_deg / BEAMWIDTH_DEG < _OTHER_BEAM:
-            link, aligned = reduced(lobe_deg)
-    readings = int(np.isfinite(power_dbm).sum())
-    link = replace(link, samples=readings, samples_lost=len(power_dbm) - readings)
-    # The reduction has judged the steps. A wide lobe shows averaging only against a known beam.
-    said = {_UNKNOWN, "coarse-scan", None if stated_deg else AVERAGED}
-    findings = tuple(found for found in aligned.findings if found.flag not in said)
-    if both_ways and aligned.lag_s is not None:
-        found = replace(aligned, lag_s=aligned.lag_s + ahead_s, findings=findings)
-        return with_alignment(link, found, angles.rounding_deg)
-
-    # A turn or two are too few to be laid on each other, or to be blurred by a drift.
-    coherent = not both_ways and (aligned.coherent or link.turns < MIN_TURNS)
-    drift = (aligned.drift_ppm, aligned.drift_uncertainty_ppm) if coherent else (None, None)
-    shape = Alignment([], None, None, *drift, coherent=coherent, findings=findings)
-    if exact and coherent and not any(found.flag == "readings-slipped" for found in findings):
-        return replace(with_alignment(link, shape), aoa_deg=link.aoa_deg)
-    unknown = finding(_UNKNOWN, *(_NO_LAG if both_ways else _NO_ONE_LAG if exact else _ONE_WAY))
-    return with_alignment(link, replace(shape, findings=(*findings, unknown)))
+    return list(map(Run, np.split(time_s, cuts), np.split(turning_mw, cuts)))
 
 
 def _check_overlap(angles: AngleLog, time_s: Floats, lag_ms: float | None) -> None:
