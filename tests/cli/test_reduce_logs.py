@@ -9,6 +9,7 @@ import pytest
 
 import hornsounder as hs
 from hornsounder.cli.main import main
+from hornsounder.kinds.spin.maths import two_logs
 from support.two_clocks import Lobes
 
 AOA_DEG, LAG_S, DRIFT_PPM, UNIX_S = 141.3, 0.0237, 130.0, 1_798_765_432.1
@@ -93,9 +94,27 @@ def test_angles_may_be_read_more_often_than_they_change():
     assert_right(reduced(powers, angles), LAG_S - 0.0245)
 
 
+def test_a_blank_angle_may_leave_a_step_of_over_half_a_turn():
+    powers, angles = logs(rpm=331, angle_hz=20, power_hz=2000)
+    angles.loc[angles.index % 17 == 4, "azimuth_deg"] = np.nan
+    link = reduced(powers, angles)
+    assert_right(link)
+    assert link.turns >= 331 / 60 * 9
+
+
+def test_rounding_that_repeats_in_every_turn_is_smoothed_away():
+    link = reduced(*logs(STEADY, rpm=120, angle_hz=210, decimals=0, ripple=0), lag_ms=1e3 * LAG_S)
+    assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.01)
+    assert link.azimuth_gain_db == pytest.approx(LOBES.azimuth_gain_db, abs=0.03)
+
+
+def test_a_long_rest_on_the_lobe_does_not_hide_the_lag():
+    speeds = [0, 9, 10, 13, 15, 18, 19, 21], [0, 0, 1, 1, -1, -1, 0, 0]
+    assert_right(reduced(*logs(speeds, rpm=61)))
+
+
 def test_a_hole_in_the_angles_is_not_bridged():
     powers, angles = logs(rpm=293, angle_hz=20, power_hz=2000)
-    angles.loc[[83, 101, 230], "azimuth_deg"] = np.nan  # each leaves a step of about half a turn
     link = reduced(powers, angles[~angles["time_s"].between(5.6, 10.4)])
     assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
     assert link.turns <= 293 / 60 * (3.1 + 4.1)
@@ -170,6 +189,17 @@ def test_without_the_reversal_the_path_gain_stands_alone(lag_s):
     assert (link.aoa_deg, link.azimuth_gain_db, link.lag_ms) == (None, None, None)
     assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
     assert "angle-unknown" in link.flags
+
+
+@pytest.mark.parametrize("lag_s", [-1.1, -0.83, 0.58, 0.91])
+def test_the_path_gain_stands_however_the_alignment_fails(monkeypatch, lag_s):
+    def nothing(time_s, angle_deg, runs, **_):
+        return two_logs.Alignment([run.time_s for run in runs])
+
+    monkeypatch.setattr(two_logs, "align", nothing)
+    monkeypatch.setattr(two_logs, "_rough_lag_s", lambda *_, **__: 0.0)
+    link = reduced(*logs(rpm=153, lag_s=lag_s))
+    assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
 
 
 def test_an_uneven_speed_casts_doubt_on_a_path_gain_whose_lag_is_unknown():
