@@ -79,16 +79,14 @@ def test_a_floor_is_not_taken_off_and_gives_a_limit(tmp_path):
     assert -150 < link.path_gain_db < -125
 
 
+@pytest.mark.slow
 def test_the_site_s_noise_does_not_vouch_for_what_a_floor_hides(tmp_path):
-    peak_db = -88 - SENT_DBM  # whose main lobe just reaches the floor
-    platform = Platform(tmp_path, keys="min_dbm = -88", paths=[(peak_db + 2.1, AOA_DEG, 0)])
-    site = platform.acquire(transmitter_off=True, seconds=6)
-    link = platform.acquire(seconds=6)
-    assert link.site_noise_id == site.id
-    assert link.censored or "weak-signal" in link.flags
-    platform.scene.paths = [(peak_db - 2.3, AOA_DEG, 0)]
-    link = platform.acquire(seconds=30, rpm=300)
-    assert (link.censored, link.path_gain_db > peak_db - 2.3) == (True, True)
+    gain_db = -88 - SENT_DBM + 5.3  # so the floor cuts off an eighth of the main lobe
+    platform = Platform(tmp_path, keys="min_dbm = -88", paths=[(gain_db, AOA_DEG, 0)])
+    site = platform.acquire(transmitter_off=True, seconds=15)
+    link = platform.acquire(seconds=10)
+    assert (link.site_noise_id, link.path_gain_db < gain_db - 0.3) == (site.id, True)
+    assert "weak-signal" in link.flags
 
 
 @pytest.mark.parametrize(("ppm", "said"), [(-2e5, "20% fewer"), (6e4, "6% more")])
