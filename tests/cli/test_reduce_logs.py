@@ -109,8 +109,9 @@ def test_rounding_that_repeats_in_every_turn_is_smoothed_away():
 
 
 def test_a_long_rest_on_the_lobe_does_not_hide_the_lag():
-    speeds = [0, 9, 10, 13, 15, 18, 19, 21], [0, 0, 1, 1, -1, -1, 0, 0]
-    assert_right(reduced(*logs(speeds, rpm=61)))
+    speeds = [0, 49, 50, 53, 55, 58, 59, 61], [0, 0, 1, 1, -1, -1, 0, 0]
+    midway_s = LAG_S + 1e-6 * DRIFT_PPM * (54 - 61 / 2)  # through the turns
+    assert_right(reduced(*logs(speeds, rpm=61)), midway_s)
 
 
 def test_a_hole_in_the_angles_is_not_bridged():
