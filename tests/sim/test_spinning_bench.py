@@ -62,7 +62,7 @@ async def test_the_bench_s_reference_and_the_rig_s_zero_undo_the_hidden_errors(t
 
 
 @slow
-@pytest.mark.parametrize(("gain_db", "offset_hz"), [(-149, 41234), (-170, 0)])
+@pytest.mark.parametrize(("gain_db", "offset_hz"), [(-149, 41234), (-149, 3100), (-170, 0)])
 def test_a_tone_too_weak_for_the_analyser_to_find_is_a_limit_that_holds(
     tmp_path, gain_db, offset_hz
 ):

@@ -80,7 +80,8 @@ class BenchScan:
         self._spans_s = [(stay.time_s[0], stay.time_s[-1]) for stay in every]
         self._from_iq = "absolute" in self.conditions  # as only I/Q has
         read_s = self._during_turns([(run.time_s[0], run.time_s[-1]) for run in self.stream.runs])
-        self._never_tuned = self._during_turns(self.stream.off_tune_s) >= read_s > 0
+        never_tuned = self._during_turns(self.stream.off_tune_s) >= read_s > 0
+        self._missed = never_tuned and not self._from_iq  # where a spur may hide a tone of any size
         self.visits = self._visits(every, time_s, azimuth_deg, setup)
 
     def finished(self, link: Link) -> Link:
@@ -95,7 +96,7 @@ class BenchScan:
         )
         figures = link.figures | self.chain.figures | {"receiver_gaps": self._gaps()}
         link = replace(link, figures=figures, notes=notes)
-        if link.censored and self._never_tuned and not self._from_iq:
+        if link.censored and self._missed:
             # A search found no tone, which the limit allows for. To drop it would bias a fit.
             link = without_flags(link, "off-tune")
         return link.with_findings(*self.chain.findings, *floor)
@@ -204,7 +205,8 @@ class BenchScan:
                 self._least_mw,
                 _NOISE_UNCERTAINTY_DB,
                 beamwidth_deg=self.chain.rx.azimuth_width_deg or 360.0,
-                unseen=UNSEEN * (self._from_iq or self._never_tuned),
+                unseen=UNSEEN * (self._from_iq or self._missed),
+                missed=self._missed,
             )
             visits.append(Visit(tilts_deg[stay.index], by_servo, scan, stay.samples))
         nothing = SpinScan(np.empty(0), np.empty(0), np.empty(0))

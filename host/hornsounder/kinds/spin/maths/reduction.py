@@ -42,6 +42,7 @@ class SpinScan:
     moving: bool = False  # an antenna was slid meanwhile, so fades are of place and not of time
     wobble_db: float = 0.0  # the scatter of the peak that comes from setting the tilt afresh
     unseen: float = 0.0  # a receiver that must find the tone may miss so many times its noise
+    missed: bool = False  # it did miss it, so less than that may be only a part of the tone
     recorded_s: Floats | None = None  # each sample's true time, if visits were joined
 
 
@@ -90,6 +91,8 @@ def reduce_turns(scan: SpinScan, turns: Turns, reference_dbm: float, parts: Sequ
     if scan.noise_from_elsewhere:
         scan = replace(scan, noise_uncertainty_db=_floor_uncertainty_db(scan, turns))
     limit_mw = _detection_limit_mw(scan, turns, omni_mw)
+    if scan.missed and omni_mw < scan.unseen * scan.noise_mw:
+        limit_mw = limit_mw or scan.noise_mw
     if limit_mw is not None:
         if not limit_mw:
             return link()
