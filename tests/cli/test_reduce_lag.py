@@ -55,6 +55,18 @@ def test_an_unknown_lag_is_said():
     assert (link.verdict, link.flags) == ("check", ["lag-unknown"])
 
 
+@pytest.mark.parametrize("readings", [1, 5])
+def test_a_horn_that_turns_back_shows_its_own_lag(readings):
+    table = logged(13 + np.cumsum(np.interp(TIME_S, [2, 4], [717, -717])) / RATE_HZ, readings)
+    link = hs.reduce(table, **BUDGET)
+    assert link.lag_ms == pytest.approx((readings - 1) / 2, abs=0.1)
+    assert link.aoa_deg == pytest.approx(AOA_DEG, abs=0.1)
+    assert link.azimuth_gain_db == pytest.approx(15.29, abs=0.2)
+    assert link.notes == ()
+    if readings == 1:  # with no lag, nothing changes
+        assert link.azimuth_gain_db == hs.reduce(table, **BUDGET, lag_ms=0).azimuth_gain_db
+
+
 @pytest.mark.parametrize("times", [{}, {"time_s": TIME_S[20:].round()}])
 def test_a_lag_needs_a_clock(times):
     table = {n: v for n, v in logged(SWEEPS["clockwise"]).items() if n != "time_s"} | times

@@ -159,6 +159,14 @@ def test_a_lag_that_is_out_of_reach_leaves_no_angle(lag_s):
     assert aligned(Recording(lag_s=lag_s).logs(STREET, 9)).angle_uncertainty_deg is None
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"lag_s": 0.6, "silent_s": (9, 14)}, {"lag_s": 3.3}])
+def test_a_lag_that_is_only_the_least_bad_gives_no_angle(options):
+    for seed in range(16):
+        channel = Rays([Ray(1.0, 47.3 * seed, k_factor=4)], seed)
+        assert aligned(Recording(**options).logs(channel, seed)).angle_uncertainty_deg is None
+
+
 @pytest.mark.parametrize("options", [{"boxcar_s": 0.008}, {"decay_s": 0.003}, {"held": 16}])
 def test_averaging_that_blunts_the_lobe_is_flagged(options):
     link = link_of(Recording(**options).logs(ONE, 10))
@@ -276,7 +284,7 @@ def test_a_gap_in_the_way_back_costs_its_turn():
 
 
 def test_the_turns_keep_their_order_in_time():
-    levels = np.linspace(0.2, 1.8, 40)
+    levels = 1 + 0.8 * np.cos(np.pi * 5 * (np.arange(40) + 0.5) / 40)
     swept_deg = np.arange(0, 360 * 40 + 1, 0.97)
     power = levels.take(np.rint(swept_deg / 360).astype(int), mode="clip")
     one_way = SpinScan(83.7 + swept_deg, power * ONE.power(83.7 + swept_deg), moving=True)

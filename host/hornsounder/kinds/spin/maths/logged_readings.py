@@ -11,6 +11,7 @@ from hornsounder.core.local_mean import standing_echo_uncertainty_db
 from hornsounder.core.units import Floats, from_db
 from hornsounder.core.verdict import finding
 from hornsounder.errors import DataError, InputError
+from hornsounder.kinds.spin.maths.alignment import Alignment, Run, align, with_alignment
 from hornsounder.kinds.spin.maths.blunting import COARSE_BEAMS, step_findings
 from hornsounder.kinds.spin.maths.logged_angles import (
     one_way,
@@ -23,6 +24,7 @@ from hornsounder.kinds.spin.maths.reduction import MIN_TURNS, SpinScan, reduce_s
 from hornsounder.kinds.spin.maths.resample import BEAMWIDTH_DEG, gap_deg
 
 MAX_LAG_MS = 10_000
+_CLEAR_SIGMAS = 3.0  # a lag that is found, and is less, is taken as 0
 _WEAK_SHARE = 0.01
 _NULL_SHARE = 0.1
 _LONGEST_SKIP_BEAMS = 1.2
@@ -57,7 +59,7 @@ def reduce_readings(
     With `noise_dbm`, that much is taken off every reading. Steps and gaps are judged against
     `beamwidth_deg`, or else against the width of the scan's own main lobe. Readings that are
     `averaged` have lost their fading, and give no K-factor. Each power is `lag_ms` older than
-    the angle in its row.
+    the angle in its row; without it, a horn that turns both ways shows its lag.
     """
     if beamwidth_deg is not None and not 0 < beamwidth_deg <= 180:
         raise InputError(f"beamwidth_deg must be above 0 and at most 180, not {beamwidth_deg:g}.")
@@ -68,7 +70,11 @@ def reduce_readings(
     if readings < 2:
         raise DataError("The scan has no readings to use. Check its azimuth and power columns.")
     times_s = None if time_s is None else time_s[rows]
-    sweep, rounded_share, lag_deg = _sweep(azimuth_deg[rows], power_dbm[rows], times_s, lag_ms)
+    given, aligned = _in_order(_Readings(azimuth_deg[rows], power_dbm[rows], times_s)), None
+    if lag_ms is None and (aligned := _own_lag(given, beamwidth_deg or BEAMWIDTH_DEG)):
+        lag_s, clear_s = aligned.lag_s or 0.0, _CLEAR_SIGMAS * (aligned.lag_uncertainty_s or 0)
+        lag_ms = 1e3 * lag_s * (abs(lag_s) > clear_s)
+    sweep, rounded_share, lag_deg = _sweep(*given, lag_ms)
 
     def reduced(width_deg: float) -> Link:
         noise_mw = 0.0 if noise_dbm is None else from_db(noise_dbm)
@@ -113,6 +119,7 @@ def reduce_readings(
     if beamwidth_deg is not None:  # only its width is known, so the beam is taken as Gaussian
         nominal_db = gaussian_azimuth_gain_db(beamwidth_deg)
         link = replace(link, rx_beamwidth_deg=beamwidth_deg, nominal_azimuth_gain_db=nominal_db)
+    link = with_alignment(link, aligned) if aligned else link
     lost = len(power_dbm) - readings
     return replace(link, samples=readings, samples_lost=lost, elevation_gain_db=elevation_gain_db)
 
@@ -163,17 +170,32 @@ def _with_unknown_lag(link: Link, *, averaged: bool) -> Link:
     return replace(link, notes=(*link.notes, f"{reason} {found.remedy}"))
 
 
+def _in_order(given: _Readings) -> _Readings:
+    """Return the readings in order of time, or as they are and with no times if those are amiss."""
+    azimuth_deg, power_dbm, time_s = given
+    if time_s is None or not np.isfinite(time_s).all():
+        return given._replace(time_s=None)
+    if (order := time_order(time_s, azimuth_deg)) is None:
+        return given._replace(time_s=None)
+    return _Readings(azimuth_deg[order], power_dbm[order], time_s[order])
+
+
+def _own_lag(given: _Readings, beamwidth_deg: float) -> Alignment | None:
+    """Return the alignment of readings that turn both ways, if they show their lag."""
+    azimuth_deg, power_dbm, time_s = given
+    if time_s is None or not (np.diff(time_s) > 0).all() or one_way(azimuth_deg)[0] is None:
+        return None
+    time_s = time_s - time_s[0]
+    runs = [Run(time_s, from_db(power_dbm))]
+    aligned = align(time_s, unwrap(azimuth_deg), runs, beamwidth_deg=beamwidth_deg)
+    slipped = any(found.flag == "readings-slipped" for found in aligned.findings)
+    return None if slipped or aligned.lag_s is None else replace(aligned, findings=())
+
+
 def _sweep(
     azimuth_deg: Floats, power_dbm: Floats, time_s: Floats | None, lag_ms: float | None
 ) -> tuple[_Readings, float, float]:
     """Return one sweep, the share of its power at angles still rounded, and its usual lag in °."""
-    order = None
-    if time_s is not None and np.isfinite(time_s).all():
-        order = time_order(time_s, azimuth_deg)
-    if time_s is None or order is None:
-        time_s = None
-    else:
-        azimuth_deg, power_dbm, time_s = azimuth_deg[order], power_dbm[order], time_s[order]
     lag_deg = np.zeros(len(azimuth_deg))
     if lag_ms:
         if time_s is None or not np.median(np.diff(time_s)):
