@@ -37,6 +37,7 @@ def test_a_link_finds_the_lag_and_the_bench_s_reference_calibrates_it(tmp_path, 
     assert_true(link)
     assert (link.kind, link.freq_ghz, link.flags) == ("spin", 73.5, [])
     assert (link.turns, link.reference_id) == (abs(rpm) // 15, reference.id)
+    assert link.board == f"{reference.board} (simulated rig)"
     assert link.lag_ms == pytest.approx(1e3 * lag_s, abs=3)  # the stamps have their own delays
     assert off_deg(link.aoa_deg, AOA_DEG) < 2 * link.aoa_uncertainty_deg < 1
     assert platform.campaign.turn_power_mw(link.id).shape == (link.turns, 360)
@@ -137,6 +138,7 @@ def test_the_report_tells_of_the_bench_and_not_of_the_rig_s_own_receiver(tmp_pat
     text = html.unescape((tmp_path / "r.html").read_text())
     for said in ("horn of 23.1", "11.3°", "calibrated 1 of them", "noise is the receiver's own"):
         assert said in text
+    assert "All of them came from a simulator" in text  # though the meter is the lab's own
     for untrue in ("Data-sheet tolerances", "values stood in", "gain state", "22 dBm", "24 dBi"):
         assert untrue not in text.replace("\N{NO-BREAK SPACE}", " ")
 

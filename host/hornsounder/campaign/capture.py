@@ -48,6 +48,8 @@ _FRAMINGS = {
 _FRAMING = max(_FRAMINGS)
 _SEARCHES = {n: re.compile(re.escape(marker)).search for n, (marker, _) in _FRAMINGS.items()}
 
+SIMULATED = "simulated"  # in the serial numbers of the simulator's boards and instruments
+
 
 class Receiver(msgspec.Struct, frozen=True):
     """What recorded a capture: its name, and the serial number that tells it from any other."""

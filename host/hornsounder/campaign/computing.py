@@ -16,7 +16,15 @@ from hornsounder.calibration.apply import Applied
 from hornsounder.campaign import cache
 from hornsounder.campaign.acceptances import Acceptances
 from hornsounder.campaign.amendments import CARRIER, Amendments, amended, amendments_in
-from hornsounder.campaign.capture import Capture, Content, content_of, parse_capture, read_capture
+from hornsounder.campaign.capture import (
+    SIMULATED,
+    Capture,
+    Content,
+    Header,
+    content_of,
+    parse_capture,
+    read_capture,
+)
 from hornsounder.campaign.catalogue import Catalogue, Item
 from hornsounder.campaign.journal import Entry
 from hornsounder.campaign.kinds import Inputs, Kind, gives_links, kind_named, unknown_kind
@@ -292,7 +300,7 @@ class Computation:
         known |= {
             "recorded_at": header.recorded_at,
             "rig": header.receiver.name,
-            "board": header.receiver.serial,
+            "board": _serial(header),
             "freq_ghz": values.get(CARRIER, header.freq_ghz),
             "setup": header.setup,
             "calibration": values.get("calibration") or header.calibration,
@@ -377,3 +385,10 @@ def _file_findings(item: Item, capture: Capture) -> Iterator[Finding]:
         yield finding("capture-damaged", f"{capture.damaged_bytes} bytes of the file are damaged.")
     elif cut:
         yield finding("capture-damaged", "The end of the file is missing or damaged.")
+
+
+def _serial(header: Header) -> str:
+    """Return the receiver's serial number, marked if only the rig that turned it was simulated."""
+    serial, rig = header.receiver.serial, header.platform
+    unmarked = bool(rig and SIMULATED in rig.serial and SIMULATED not in serial.lower())
+    return serial + f" ({SIMULATED} rig)" * unmarked

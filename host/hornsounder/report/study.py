@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hornsounder.calibration.record import Calibration
+from hornsounder.campaign.capture import SIMULATED
 from hornsounder.campaign.store import Campaign
 from hornsounder.core.coverage import Budget
 from hornsounder.core.fitting import Fit
@@ -24,7 +25,6 @@ from hornsounder.results.provenance import rigs_of
 
 ALL, BEFORE, AFTER = style.ALL, "Before the corner", "After the corner"
 FEW_GROUPS = 8
-_SIMULATED = "simulated"  # in the serial numbers of the simulator's boards and instruments
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Study:
 
     def simulated(self, links: Sequence[Link]) -> int:
         """Count the links that a simulated rig or instrument recorded."""
-        return sum(_SIMULATED in f"{link.board}".lower() for link in links)
+        return sum(SIMULATED in f"{link.board}".lower() for link in links)
 
     def calibrations(self, links: Sequence[Link]) -> dict[str, tuple[Calibration, int]]:
         """Return these links' calibrations by digest, each with its count, most used first.

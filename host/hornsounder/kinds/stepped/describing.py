@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import msgspec
 
-from hornsounder.campaign.capture import Receiver
+from hornsounder.campaign.capture import SIMULATED, Receiver
 from hornsounder.core.setup import Setup
 from hornsounder.instruments.bench import Instruments
 from hornsounder.instruments.bench_file import RECEIVER
@@ -27,8 +27,8 @@ def with_antenna(station: Station, setup: Setup) -> Setup:
 def receiver_of(station: Station, instruments: Instruments) -> Receiver:
     """Return the receiver's name and serial number, by which a link finds its references."""
     serial = ",".join(instruments[RECEIVER].identity.split(",")[:3])
-    unmarked = station.simulated and "simulated" not in serial.lower()
-    return Receiver(station.receiver, serial + " (simulated)" * unmarked)
+    unmarked = station.simulated and SIMULATED not in serial.lower()
+    return Receiver(station.receiver, serial + f" ({SIMULATED})" * unmarked)
 
 
 def details_of(
