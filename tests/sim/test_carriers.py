@@ -18,7 +18,7 @@ from hornsounder_sim.bench.site import Site
 from hornsounder_sim.imperfections import Imperfections
 from support.rigs import record, sim, sim_url
 from support.stations import record as record_scan
-from support.stations import with_table
+from support.stations import with_keys, with_table
 
 STOP = Setup(distance_m=73, tx_height_m=1.7, rx_height_m=4.1, bearing_deg=50, heading_deg=211)
 SEEN = replace(STOP, path="los")
@@ -108,6 +108,17 @@ def test_behind_a_converter_nothing_is_at_the_carrier(tmp_path, receiver):
     simulated = SimulatedStation(sim_url(path_gain_db=-97.3, if_ghz=19), receiver)
     with_table(simulated, receiver=structs.replace(simulated.table.receiver, keys=ReceiverKeys()))
     assert "no-signal" in record_scan(tmp_path, simulated, SEEN, azimuth_step_deg=45).flags
+
+
+@pytest.mark.parametrize(("gain_db", "weak"), [(-133.7, False), (-143.3, True)])
+def test_a_converters_noise_in_a_sensors_readings_is_within_the_uncertainty(
+    tmp_path, gain_db, weak
+):
+    simulated = SimulatedStation(sim_url(path_gain_db=gain_db, if_ghz=3.3), "sensor")
+    with_keys(simulated, min_dbm=-58.5)  # it reads -59 dBm with the transmitter off
+    link = record_scan(tmp_path, simulated, SEEN)
+    assert 0.2 < link.path_gain_db - gain_db < 2.5 * link.noise_uncertainty_db
+    assert ("weak-signal" in link.flags) == weak
 
 
 def test_a_sweep_beside_the_converters_output_has_the_phases_of_that_side():

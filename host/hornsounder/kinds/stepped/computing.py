@@ -54,6 +54,7 @@ def scan_link(inputs: Inputs, levels_of: LevelsOf, resolved: Resolved | None = N
         **options,
         noise_uncertainty=_NOISE_UNCERTAINTY,
         floor_dbm=levels.floor_dbm,
+        noise_left_in=levels.noise_left_in,
         error_db=np.array([visit.reading.error_db or 0.0 for visit in scan.visits])[main],
         elevation_deg=used.elevation_deg if used else None,
     )

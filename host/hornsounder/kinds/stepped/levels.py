@@ -1,6 +1,6 @@
 """The power at the receiver's port in each reading of a scan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,7 @@ class Levels:
     """The power at the receiver's port for each of a scan's visits; -inf if not detected.
 
     Give `noise_dbm`, the noise in each power, or else `floor_dbm`, the detection threshold.
+    With `noise_left_in`, each power may still hold any noise up to that threshold.
     """
 
     power_dbm: Floats
@@ -30,6 +31,7 @@ class Levels:
     floor_dbm: float | None = None
     findings: tuple[Finding, ...] = ()
     figures: dict[str, Any] = field(default_factory=dict)
+    noise_left_in: bool = False
 
     @property
     def signal_mw(self) -> Floats:
@@ -54,14 +56,16 @@ def tone_levels(scan: Scan) -> Levels:
     traces = [one for one in readings if isinstance(one, Trace)]
     if len(traces) == len(readings):
         return _trace_levels(scan, traces)
-    return _power_levels([visit.reading for visit in scan.visits], scan.settings.get("floor_dbm"))
+    return _power_levels([visit.reading for visit in scan.visits], scan.settings)
 
 
-def _power_levels(powers: Sequence[Power], floor_dbm: float | None) -> Levels:
+def _power_levels(powers: Sequence[Power], settings: Mapping[str, Any]) -> Levels:
     power_dbm = np.array([-np.inf if one.power_dbm is None else one.power_dbm for one in powers])
     noise_dbm = np.array([one.noise_dbm for one in powers], float)
     if (unstated := np.isnan(noise_dbm)).all():
-        return Levels(power_dbm, floor_dbm=floor_dbm)
+        # A sensor's zeroing takes out its own noise, but not that of a converter ahead of it.
+        converted = "if_ghz" in settings
+        return Levels(power_dbm, floor_dbm=settings.get("floor_dbm"), noise_left_in=converted)
     # A power that includes no noise is given the usual noise, which the reduction takes off again.
     noise_dbm[unstated] = usual_dbm = np.nanmedian(noise_dbm)
     detected = unstated & np.isfinite(power_dbm)

@@ -35,15 +35,17 @@ def reduce_pointings(
     noise_dbm: float | Floats | None = None,
     noise_uncertainty: float = 0.1,
     floor_dbm: float | None = None,
+    noise_left_in: bool = False,
     error_db: Floats | None = None,
     elevation_deg: float | None = None,
 ) -> Link:
     """Return the link that a stepped scan measured.
 
     `noise_dbm` is the mean noise in the powers, and `noise_uncertainty` its relative uncertainty.
-    For powers whose noise is already gone, `floor_dbm` is the detection threshold. `error_db`
-    is each power's standard error. `elevation_deg` is where the paths arrive, for a scan of one
-    elevation; without it they are taken to lie in that elevation.
+    Without it, `floor_dbm` is the detection threshold. The powers' noise is then already gone, or
+    with `noise_left_in` it is anything up to that threshold. `error_db` is each power's standard
+    error. `elevation_deg` is where the paths arrive, for a scan of one elevation; without it they
+    are taken to lie in that elevation.
     """
     budget_db = tx_power_dbm + tx.gain_dbi + rx.gain_dbi
     levels = gains_of(pointings, grid_of(pointings, rx, tx, elevation_deg), budget_db, noise_dbm)
@@ -70,6 +72,9 @@ def reduce_pointings(
 
     gain = grid.spread(levels.gain)
     whole, inferred, noise_error = completed(levels, gain, floor, noise_uncertainty)
+    if noise_left_in and floor:
+        most_noise = floor * float(np.vdot(gain > 0, grid.weights))
+        noise_error = math.hypot(noise_error, most_noise / math.sqrt(3))
     bridged = (
         0.0 if grid.whole else float(np.vdot(whole * (grid.visits == 0), grid.weights)) - inferred
     )
