@@ -8,7 +8,7 @@ the same on every run, however busy the computer is.
 import asyncio
 import contextlib
 import threading
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterator
 from typing import TypeVar
 
 from hornsounder.instruments.base import Clock
@@ -30,14 +30,14 @@ class _Stream:
 
 
 class LockStep(Clock):
-    def __init__(self, rig: SimulatedRig) -> None:
-        self._rig = rig
+    def __init__(self, rig: Callable[[], SimulatedRig]) -> None:
+        self._rig = rig  # asked each time, since a transport may be given another
         self._lock = threading.Lock()
         self._stream: _Stream | None = None
         self._drivers = self._idle = 0
 
     def now_s(self) -> float:
-        return stream.now_s if (stream := self._stream) else self._rig.time_s
+        return stream.now_s if (stream := self._stream) else self._rig().time_s
 
     def wait(self, seconds: float, unless: threading.Event | None = None) -> None:
         """Block this thread for that long, or until the stream ends. With none, no time passes."""
@@ -61,16 +61,16 @@ class LockStep(Clock):
     async def step(self) -> None:
         """Step the rig, and let the stream live through that time."""
         if (stream := self._stream) is None:
-            self._rig.step()
+            self._rig().step()
             return
         async with stream.stepping:
             await self._catch_up(stream)
-            self._rig.step()
+            self._rig().step()
             await self._catch_up(stream)
 
     async def kept(self, blocks: AsyncGenerator[T, None]) -> AsyncGenerator[T, None]:
         """Yield a receiver's blocks, in step with the rig."""
-        self._stream = stream = _Stream(self._rig.time_s)
+        self._stream = stream = _Stream(self._rig().time_s)
         alone = asyncio.create_task(self._go_on_alone())
         try:
             async for block in blocks:
@@ -90,7 +90,7 @@ class LockStep(Clock):
             with self._lock:
                 woken = min(stream.waits, key=stream.waits.__getitem__, default=None)
                 stream.busy &= woken is None
-                if woken and stream.waits[woken] <= self._rig.time_s:
+                if woken and stream.waits[woken] <= self._rig().time_s:
                     stream.now_s = max(stream.now_s, stream.waits.pop(woken))
                     stream.busy = True
                     woken.set()
@@ -101,7 +101,7 @@ class LockStep(Clock):
                     await stream.changed.wait()
             except TimeoutError:
                 stream.busy = False
-        stream.now_s = self._rig.time_s
+        stream.now_s = self._rig().time_s
 
     async def _go_on_alone(self) -> None:
         """Keep to real time while nobody talks to the rig, as a board would."""

@@ -374,7 +374,7 @@ class SimTransport(Transport):
 
     @functools.cached_property
     def _lock_step(self) -> LockStep:
-        return LockStep(self.rig)
+        return LockStep(lambda: self.rig)
 
     async def open(self) -> None:
         self.port.to_host.clear()
