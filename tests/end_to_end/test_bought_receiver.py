@@ -59,6 +59,18 @@ def test_gaps_between_sweeps_cost_their_turns_and_are_counted(tmp_path):
     assert "turns-left-out" in link.flags
 
 
+@pytest.mark.parametrize("after_s", [3.1, 4.7])  # the horn reverses from 2 s to 5.5 s
+def test_readings_lost_unannounced_in_the_reversal_give_no_wrong_angle(tmp_path, after_s):
+    def lose_once(block):
+        platform.scene.fault = None
+        return replace(block, power_dbm=np.delete(block.power_dbm, slice(70, 110)))
+
+    platform = Platform(tmp_path, fault=lose_once, fault_s=after_s)
+    link = platform.acquire()
+    assert link.aoa_deg is None or off_deg(link.aoa_deg, AOA_DEG) < 2 * link.aoa_uncertainty_deg < 6
+    assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
+
+
 def test_noise_alone_is_a_limit_and_unknown_noise_is_flagged_until_the_site_s_is_recorded(tmp_path):
     assert Platform(tmp_path, paths=[(-190, 17, 0)]).acquire().censored
     weak_db = -138.3  # whose mean over a turn is as strong as the noise

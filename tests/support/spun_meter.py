@@ -55,13 +55,14 @@ class Scene:
     fault_s: float = 3.0  # after the board's first sample
     wanted_s: float = 0.0  # the rig's time that the meter waits for
     streaming: bool = False
+    starting: bool = False  # open, but its thread has not begun to stream
     closed: int = 0
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(11))
 
 
 class Meter:
     def __init__(self, gain_db=0):
-        self.scene = SCENE
+        self.scene, SCENE.starting = SCENE, True
 
     def read(self):
         scene = self.scene
@@ -73,7 +74,8 @@ class Meter:
             1 / scene.rate_hz / (1 + 1e-6 * scene.ppm),
             round(scene.block_s * scene.rate_hz),
         )
-        start_s, scene.streaming = rig.rig.time_s, True
+        start_s, scene.streaming, scene.starting = rig.rig.time_s, True, False
+        delays = np.random.default_rng(5)
         try:
             while True:
                 time_s = start_s + step_s * (np.arange(count) + 0.5)
@@ -81,7 +83,9 @@ class Meter:
                 scene.wanted_s = time_s[-1]
                 rig.wait_for(time_s[-1])
                 power_dbm = rig.power_dbm(time_s - scene.lag_s)
-                block = hs.Powers(power_dbm, scene.rate_hz, after_gap=scene.dead_s > 0)
+                # The rig's time moves in long steps. A computer's own delays are short, and vary.
+                age_s = max(0.0, rig.rig.time_s - time_s[-1] - delays.exponential(0.003))
+                block = hs.Powers(power_dbm, scene.rate_hz, after_gap=scene.dead_s > 0, age_s=age_s)
                 if scene.fault and rig.rig.firmware.ring.sampled > 740 * scene.fault_s:
                     block = scene.fault(block)  # here
                 yield block
@@ -89,7 +93,7 @@ class Meter:
             scene.streaming = False
 
     def close(self):
-        self.scene.closed += 1
+        self.scene.closed, self.scene.starting = self.scene.closed + 1, False
 
 
 class Coupled(SimTransport):
@@ -114,6 +118,10 @@ class Coupled(SimTransport):
 
     async def receive(self, timeout_s):
         until_s, received = self.rig.time_s + timeout_s, b""
+        patience_s = time.monotonic() + 1
+        while self.scene.starting and self.rig.firmware.speed.target_rpm:
+            self.scene.starting &= time.monotonic() < patience_s
+            await asyncio.sleep(0)
         while not received and self.rig.time_s < until_s:
             patience_s = time.monotonic() + (0.02 if self.scene.fault else 5)
             while self.scene.streaming and self.scene.wanted_s <= self.rig.time_s:

@@ -45,7 +45,7 @@ class Transport(ABC):
         """Return the bytes that have arrived, or none after the timeout."""
 
     def now_s(self) -> float:
-        return time.monotonic()
+        return time.perf_counter()  # on Windows, monotonic() may move in steps of 16 ms
 
     def station(self, bench: str, receiver: str | None) -> "Station | None":
         """Return the simulated bench that hangs on this rig, or None if `bench` names a file."""

@@ -6,7 +6,9 @@ Neither it nor the board knows the other's clock, so the host stamps what comes 
 import math
 import struct
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +23,8 @@ _BLOCK = struct.Struct("<IdddB")  # its number, its arrival, its rate, its noise
 _STAMP = struct.Struct("<dII")  # the host's time, the board's ticket, and its samples so far
 _AFTER_GAP, _OVERLOADED, _OFF_TUNE = 1, 2, 4
 _SLOWEST_STAMP_S, _WRONG_RATE = 0.1, 0.01  # beyond any computer's delay, and any crystal's error
+_LEAST_LOSS_S = 0.004
+_Block = tuple[float, float, float, int, Floats]  # the fields after its number, and its powers
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,12 @@ def read_stamps(capture: Capture) -> dict[int, Floats]:
     return {ticket: np.array(found) for ticket, found in rows.items()}
 
 
-def read_stream(capture: Capture) -> Stream:
-    """Return the stream. A block that damage has taken leaves a gap, like any other."""
-    groups: list[list[tuple[float, float, float, int, Floats]]] = []
+def read_stream(capture: Capture, reversals_s: Sequence[tuple[float, float]] = ()) -> Stream:
+    """Return the stream. A block that damage has taken leaves a gap, like any other.
+
+    So does a loss that the stamps show while the horn reverses.
+    """
+    groups: list[list[_Block]] = []
     last = None
     for payload in capture.payloads(POWERS):
         number, arrived_s, rate_hz, noise_dbm, flags = _BLOCK.unpack_from(payload)
@@ -68,11 +75,12 @@ def read_stream(capture: Capture) -> Stream:
     stated_dbm = [block[2] for blocks in groups for block in blocks if not math.isnan(block[2])]
     runs, noise_mw = [], float(from_db(np.array(stated_dbm)).mean()) if stated_dbm else 0.0
     spans_s: dict[int, list[tuple[float, float]]] = {_OVERLOADED: [], _OFF_TUNE: []}
-    rate_error = 0.0
+    rate_error = max((_rate_error(*_times_s(blocks)) for blocks in groups), key=abs, default=0.0)
+    if not rate_error:
+        groups = [part for blocks in groups for part in _between_losses(blocks, reversals_s)]
     for blocks in groups:
         arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
         edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
-        rate_error = max(rate_error, _rate_error(np.array(arrivals_s), edges_s[1:]), key=abs)
         edges_s += np.min(arrivals_s - edges_s[1:])  # the block that was least delayed
         # A filter's width may change, so each block's own noise gives way to the mean.
         shifts_mw = np.nan_to_num(noise_mw - from_db(np.array(noises_dbm)))
@@ -82,6 +90,31 @@ def read_stream(capture: Capture) -> Stream:
             marked = np.flatnonzero(np.bitwise_and(every_flags, flag))
             spans_s[flag] += zip(edges_s[marked], edges_s[marked + 1], strict=True)
     return Stream(runs, noise_mw, spans_s[_OVERLOADED], spans_s[_OFF_TUNE], rate_error)
+
+
+def _times_s(blocks: list[_Block]) -> tuple[Floats, Floats]:
+    """Return when each block arrived, and when it ended by the count of readings."""
+    arrivals_s, (rate_hz, *_), _, _, powers_dbm = zip(*blocks, strict=True)
+    return np.array(arrivals_s), np.cumsum([*map(len, powers_dbm)]) / rate_hz
+
+
+def _between_losses(
+    blocks: list[_Block], spans_s: Sequence[tuple[float, float]]
+) -> list[list[_Block]]:
+    """Split a run where readings were lost unannounced, and leave out the block that lost them.
+
+    A busy computer delays some blocks, but a loss delays all that follow. In the reversal, the
+    readings themselves cannot tell a loss from another angle.
+    """
+    arrivals_s, ends_s = _times_s(blocks)
+    delays_s = arrivals_s - ends_s
+    least_s = np.minimum.accumulate(delays_s[::-1])[::-1]  # of a block and all after it
+    clear_s = max(_LEAST_LOSS_S, 3 * float(np.median(delays_s - least_s)))
+    lasts = (ends_s < ends_s[-1] - 1) & (np.arange(len(blocks)) < len(blocks) - 5)
+    steps = np.flatnonzero((np.diff(least_s, prepend=least_s[0]) > clear_s) & lasts).tolist()
+    lost = [n for n in steps if any(start < arrivals_s[n] < end for start, end in spans_s)]
+    parts = (blocks[start + 1 : end] for start, end in pairwise([-1, *lost, len(blocks)]))
+    return list(filter(None, parts))
 
 
 def _rate_error(arrivals_s: Floats, ends_s: Floats) -> float:

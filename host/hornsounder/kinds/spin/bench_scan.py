@@ -69,15 +69,20 @@ class BenchScan:
         self.conditions = scan.settings  # on which the noise depends
         self.chain = chain_of(replace(inputs, reference=inputs.references.get(REFERENCE)), scan)
         self.calibration = _with_chain(platform, scan, self.chain, setup)
-        self.stream = read_stream(inputs.capture)
-        self._noise_mw, self._least_mw, self.site = self._noise(inputs.reference)
         (time_s, angle_deg, tilt), every = self._angles(capture, read_stamps(inputs.capture))
+        self._spans_s = [(stay.time_s[0], stay.time_s[-1]) for stay in every]
+        reversals_s = [
+            (one.time_s[-1], other.time_s[0])
+            for one, other in pairwise(every)
+            if one.origin_s != other.origin_s
+        ]
+        self.stream = read_stream(inputs.capture, reversals_s)
+        self._noise_mw, self._least_mw, self.site = self._noise(inputs.reference)
         width_deg = self.chain.rx.azimuth_width_deg or 360.0
         self.alignment: Alignment = align(
             time_s, angle_deg, self.stream.runs, beamwidth_deg=width_deg, groups=tilt.astype(int)
         )
         azimuth_deg = angle_deg + platform.record.index_offset_deg + setup.heading_deg
-        self._spans_s = [(stay.time_s[0], stay.time_s[-1]) for stay in every]
         self._from_iq = "absolute" in self.conditions  # as only I/Q has
         read_s = self._during_turns([(run.time_s[0], run.time_s[-1]) for run in self.stream.runs])
         never_tuned = self._during_turns(self.stream.off_tune_s) >= read_s > 0
