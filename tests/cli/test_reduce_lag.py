@@ -67,6 +67,22 @@ def test_a_horn_that_turns_back_shows_its_own_lag(readings):
         assert link.azimuth_gain_db == hs.reduce(table, **BUDGET, lag_ms=0).azimuth_gain_db
 
 
+def test_passes_of_a_single_turn_allow_for_a_second_lobe_in_their_interval():
+    azimuth_deg = 360 * np.abs(TIME_S % 1 * 2 - 1)
+    table, other = logged(azimuth_deg, 1), logged(azimuth_deg + 70, 1)
+    table["power_dbm"] = np.maximum(table["power_dbm"], other["power_dbm"] - 0.1)
+    table["time_s"] *= 4
+    assert 70 < 2 * hs.reduce(table, **BUDGET).aoa_uncertainty_deg < 80
+
+
+def test_a_stated_lag_is_doubted_if_the_times_look_like_milliseconds():
+    table = logged(SWEEPS["clockwise"], 5)
+    table["time_s"] *= 1e3
+    [found] = hs.reduce(table, **BUDGET, lag_ms=2).findings
+    assert (found.flag, "0.12 RPM" in found.reason) == ("lag-unknown", True)
+    assert hs.reduce(table, **BUDGET, lag_ms=2000, rename={"time_s": "time_s"}).flags == []
+
+
 @pytest.mark.parametrize("times", [{}, {"time_s": TIME_S[20:].round()}])
 def test_a_lag_needs_a_clock(times):
     table = {n: v for n, v in logged(SWEEPS["clockwise"]).items() if n != "time_s"} | times

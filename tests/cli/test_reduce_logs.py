@@ -114,6 +114,38 @@ def test_a_long_rest_on_the_lobe_does_not_hide_the_lag():
     assert_right(reduced(*logs(speeds, rpm=61)), midway_s)
 
 
+def test_a_rest_beside_the_lobe_does_not_turn_the_angle_round():
+    knots_s = [0, 3.595, 3.841, 8.007, 8.254, 10.241, 10.488, 14.654, 14.901, 18.633]
+    time_s = np.arange(0, knots_s[-1], 0.001)
+    speed = np.interp(time_s, knots_s, [0, 0, 1, 1, 0, 0, -1, -1, 0, 0])
+    angle_deg, lobes = 298.94 + 0.20779 * speed.cumsum(), Lobes((1, AOA_DEG))
+    power = lobes.power(angle_deg) + np.random.default_rng(3).exponential(5e-5, len(time_s))
+    link = reduced(
+        {"time_s": time_s + 0.5376, "power_dbm": 10 * np.log10(power) - 61},
+        {"time_s": time_s[::5], "azimuth_deg": angle_deg[::5] % 360},
+    )
+    assert link.aoa_deg == pytest.approx(AOA_DEG, abs=0.5)
+
+
+@pytest.mark.parametrize("scales", [(1e3, 1), (1, 1e3), (1e3, 1e3)])
+def test_milliseconds_that_are_headed_as_seconds_are_asked_about(scales):
+    pairs = list(zip(logs(), scales, strict=True))
+    wrong = [log.assign(time_s=log.time_s * scale) for log, scale in pairs]
+    for rename in {}, {"time_ms": "time_s"}:  # the header counts for more than the option
+        with pytest.raises(hs.InputError, match="change that header to time_ms"):
+            reduced(*wrong, lag_ms=1e3 * LAG_S, rename=rename)
+    headers = ["time_ms" if scale > 1 else "time_s" for scale in scales]
+    assert_right(
+        reduced(*(v.rename(columns={"time_s": h}) for v, h in zip(wrong, headers, strict=True)))
+    )
+
+
+def test_a_horn_may_truly_be_that_slow():
+    slow = [log.assign(time_s=log.time_s * 1e3) for log in logs(STEADY, drift_ppm=0)]
+    link = reduced(*slow, lag_ms=1e6 * LAG_S, rename={"angle_time_s": "time_s"})
+    assert link.aoa_deg == pytest.approx(AOA_DEG, abs=0.2)
+
+
 def test_a_hole_in_the_angles_is_not_bridged():
     powers, angles = logs(rpm=293, angle_hz=20, power_hz=2000)
     link = reduced(powers, angles[~angles["time_s"].between(5.6, 10.4)])

@@ -291,3 +291,29 @@ def test_the_turns_keep_their_order_in_time():
     joined = replace(both_ways(levels).scan, moving=True)
     expected_db = reduce_scan(one_way, 0).standard_error_db
     assert reduce_scan(joined, 0).standard_error_db == pytest.approx(expected_db, rel=0.04)
+
+
+@pytest.mark.parametrize("drift_ppm", [-4e5, -2e5, 2.5e5, 1e6 / 3])
+def test_a_rate_that_is_far_off_leaves_no_shape(drift_ppm):
+    for seed in range(2):
+        found = aligned(Recording(drift_ppm=drift_ppm, seconds=6).logs(ONE, seed))
+        assert (found.coherent, found.angle_uncertainty_deg) == (False, None)
+
+
+def test_a_rest_on_the_lobe_leaves_no_shape_unless_both_ways_lie_on_each_other():
+    time_s = np.arange(0, 16.47, 0.001)
+    knots_s = [4.424, 4.595, 7.918, 8.089, 12.683, 12.853, 16.177, 16.347]
+    angle_deg = 83.7 + np.interp(time_s, knots_s, [0, 1, 1, 0, 0, -1, -1, 0]).cumsum() * 0.7963
+    power = ONE.power(angle_deg) + np.random.default_rng(18).exponential(1.5e-13, len(time_s))
+    found = align(time_s[::5], angle_deg[::5], [Run(time_s + 0.57, power)], beamwidth_deg=10)
+    assert not found.coherent or np.abs(found.times_s[0] - time_s).max() < 0.001
+
+
+def test_the_side_lobes_in_a_scrap_of_a_turn_do_not_set_the_lag():
+    rng = np.random.default_rng([1002, *b"steady, 60 RPM, sweeps"])
+    rpm, drift_ppm = 60 * rng.choice([-1, 1]) * rng.uniform(0.999, 1.001), 100 * rng.choice([-1, 1])
+    lag_s, jitter_s, aoa_deg = rng.uniform([0, 0.001, 0], [0.04, 0.02, 360])
+    recording = Recording(rpm, lag_s=lag_s, drift_ppm=drift_ppm, sweep_s=5, jitter_s=jitter_s)
+    channel = Rays([Ray(1.0, aoa_deg, k_factor=np.inf)], 1002)
+    link = link_of(recording.logs(channel, 1002))
+    assert abs(off_deg(link.aoa_deg, aoa_deg)) < min(6, 2 * link.aoa_uncertainty_deg)

@@ -203,3 +203,11 @@ async def test_with_a_bench_file_the_rig_keeps_to_real_time():
 async def test_an_option_in_the_wrong_place_is_refused(tmp_path, rig, bench, message):
     with pytest.raises(InputError, match=message):
         await record_async(tmp_path, sim(**rig), bench=sim_url(**bench))
+
+
+@slow
+def test_a_faint_link_s_last_sweep_is_not_moved_past_the_end_of_the_angles(tmp_path):
+    link = record(
+        tmp_path, sim(path_gain_db=-158), hs.Setup(distance_m=900), bench=sim_url(), seconds=6
+    )
+    assert (link.censored, link.turns >= 7) == (True, True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hornsounder.core.link import Link
 from hornsounder.core.options import pick, takes_options
+from hornsounder.core.verdict import finding
 from hornsounder.errors import InputError, SounderError
 from hornsounder.formats.arguments import flag
 from hornsounder.formats.link_budget import TX_POWER, unused_budget
@@ -27,7 +28,7 @@ from hornsounder.formats.tables import (
     split_table,
 )
 from hornsounder.formats.tables.checks import check_angles, check_levels
-from hornsounder.kinds.spin.log_tables import ANGLE_TIME, read_logs, split_logs
+from hornsounder.kinds.spin.log_tables import ANGLE_TIME, doubt_of_seconds, read_logs, split_logs
 from hornsounder.kinds.spin.maths.logged_readings import reduce_readings
 from hornsounder.kinds.spin.maths.two_logs import reduce_logs
 from hornsounder.kinds.stepped.link_files import PLACE, check_out, link_rows, placed, write_rows
@@ -115,8 +116,13 @@ def reduce(
     def one_link(parts: Sequence[Table]) -> Link:
         scan, azimuth_deg = parts[0], parts[-1]["azimuth_deg"]
         time_s = scan["time_s"] if "time_s" in scan else None  # noqa: SIM401 - a Table is no dict
+        doubt = doubt_of_seconds(parts, reading)
         if angles is None:
             link = reduce_readings(azimuth_deg, scan["power_dbm"], time_s, **sounder)
+            if doubt and options.get("lag_ms"):  # only then does a figure of the link rest on them
+                link = link.with_findings(finding("lag-unknown", *doubt))
+        elif doubt:
+            raise InputError(" ".join(doubt))
         else:
             logs = parts[1][ANGLE_TIME], azimuth_deg, scan["time_s"], scan["power_dbm"]
             link = reduce_logs(*logs, **sounder)

@@ -4,7 +4,10 @@ import contextlib
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from hornsounder.core.conditions import conditions
+from hornsounder.core.units import wrap_deg
 from hornsounder.errors import InputError
 from hornsounder.formats.tables import (
     Column,
@@ -22,6 +25,8 @@ from hornsounder.formats.tables.stacks import as_names, find_column, names_colum
 ANGLE_TIME = "angle_time_s"
 _TIME = Column("time_s", aliases=("timestamp", "t"))
 _ANGLE_TIME = Column(ANGLE_TIME, aliases=("time", *_TIME.aliases))
+_SLOWEST_RPM = 0.6  # which 600 RPM gives, if its milliseconds are read as seconds
+_MOST_SPANS = 100  # of the angles' log, for which the powers' may run
 
 
 def read_logs(
@@ -92,6 +97,37 @@ def split_logs(
             group = ", ".join(label(name, powers, angles) for name in names)
             groups[group if names else None] = powers, angles
     return groups
+
+
+def doubt_of_seconds(parts: Sequence[Table], options: TableOptions) -> tuple[str, str] | None:
+    """Return a reason and a remedy if times look like milliseconds that were read as seconds.
+
+    `parts` are one link's powers and angles, or its one table.
+    """
+    powers, angles = parts[0], parts[-1]
+    clock = ANGLE_TIME if len(parts) > 1 else "time_s"
+    if clock not in angles:
+        return None
+    read = np.isfinite(angles[clock]) & np.isfinite(angles["azimuth_deg"])
+    steps_deg = np.abs(wrap_deg(np.diff(angles["azimuth_deg"][read])))
+    steps_s = np.abs(np.diff(angles[clock][read]))
+    if not (turning_s := steps_s[steps_deg > 0].sum()):  # rests do not count
+        return None
+    rpm = steps_deg.sum() / 6 / turning_s
+    spans = (np.fmax.reduce(powers["time_s"]) - np.fmin.reduce(powers["time_s"])) / steps_s.sum()
+    slow = f"By its times, the horn turns at {rpm:.2g} RPM."
+    long = f"The log of powers runs for {spans:.0f} times as long as that of the angles."
+    for odd, reason, table, name in (
+        (rpm < _SLOWEST_RPM, slow, angles, clock),
+        (spans > _MOST_SPANS, long, powers, "time_s"),
+    ):
+        unit = table.unit(name)
+        if odd and unit and unit.label == "s" and name not in (options.get("rename") or {}):
+            return reason, (
+                f"If {table.header(name)!r} holds milliseconds, change that header to time_ms. "
+                f'If it holds seconds, say so with --column "{name}={table.header(name)}".'
+            )
+    return None
 
 
 def _has(table: Table, name: str) -> bool:

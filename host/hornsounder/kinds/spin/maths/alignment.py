@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hornsounder.core.angles import GRID_DEG
 from hornsounder.core.link import Link
 from hornsounder.core.units import Floats, Ints, wrap_deg
 from hornsounder.core.verdict import Finding, finding
@@ -34,6 +35,7 @@ _BETTER, _CLEAN = 2.0, 3.0  # ratios of misfits
 _MOST_JITTER_S = 0.06
 _COVERING = 0.6  # a standard uncertainty, over the error that its interval is to cover
 _NEGLIGIBLE_SHARE = 0.1
+_LEAST_PASS_DEG = 300.0
 _NO_LOBE = "No lobe is clear enough from turn to turn to show the lag of the readings."
 
 
@@ -168,6 +170,8 @@ def _aligned(
         return None
     best, rivals = _chosen(motion, cells, fits)
     fitted, line = fits[best], fits[best].line
+    if not motion.repeats(cells.time_s - fitted.lag_s, cells.level):
+        return None
     steps_s = (cells.time_s - fitted.lag_s)[fitted.steps, None]
     turning = motion.slow(steps_s + motion.turn_s * np.linspace(-2, 2, 9)).any(axis=1)
     shape = Alignment(
@@ -255,9 +259,24 @@ def _spectrum(motion: Motion, runs: Sequence[Run]) -> tuple[Floats, Floats]:
                 )
                 rows.append(turns.by_azimuth(turns.power_mw))
                 groups += [group[first]] * len(turns.numbers)
-    turns_mw, spectrum_mw = np.concatenate(rows), np.zeros(360)
+    if not groups:
+        rows += (passes := list(_passes(motion, runs)))
+        groups = [0] * len(passes)
+    turns_mw, spectrum_mw = np.vstack(rows), np.zeros(360)
     for number in set(groups):
         own = np.equal(groups, number)
         spectrum_mw += (mean_mw := turns_mw[own].mean(axis=0))
         turns_mw[own] = (turns_mw[own] - mean_mw) / math.sqrt(own.sum() * max(own.sum() - 1, 1))
     return spectrum_mw - np.quantile(spectrum_mw, 0.1), turns_mw
+
+
+def _passes(motion: Motion, runs: Sequence[Run]) -> Iterator[Floats]:
+    """Yield the spectrum of each pass of a horn that goes to and fro, by about a turn."""
+    time_s, power_mw = np.concatenate(runs, axis=1)
+    pose, power_mw = motion.at(time_s[read := np.isfinite(power_mw)]), power_mw[read]
+    cuts = np.flatnonzero(np.diff(pose.speed_deg_per_s > 0)) + 1
+    for angle_deg, own_mw in zip(
+        *(np.split(v, cuts) for v in (pose.angle_deg, power_mw)), strict=True
+    ):
+        if len(angle_deg) and np.ptp(angle_deg) > _LEAST_PASS_DEG:
+            yield np.interp(GRID_DEG, angle_deg, own_mw, period=360)

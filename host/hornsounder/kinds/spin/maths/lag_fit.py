@@ -15,6 +15,7 @@ from hornsounder.kinds.spin.maths.motion import SECTORS, Cells, Motion, places, 
 
 _WANDER_S = 60.0  # in which a clock's rate may change
 _LEAST_GAIN, _LEAST_SHARPNESS = 0.2, 0.003  # of a turn that counts, over the usual
+_SCRAP = 0.05  # of the usual sharpness
 _EMPHASIS = 0.8
 _MOST_MISFIT = 10.0  # over the usual: a turn that is far off must not excuse itself
 _LEAST_TURNS = 4
@@ -139,5 +140,7 @@ def _shifts(
     unlike = 1 - np.minimum(np.abs(at_speed) / motion.top_deg_per_s, 1)
     unlike += 4 * np.sqrt(np.abs(whole / sharpness - 1))
     least_deg = motion.beamwidth_deg * (_LEAST_ERROR_BEAMS + _UNLIKE_BEAMS * unlike)
+    # A scrap of a turn may hold only side lobes, whose slightly other speed must not set the lag.
+    least_deg *= np.maximum(_SCRAP * np.median(sharpness[kept].tolist() or [0]) / sharpness, 1)
     turns = first, at_lag - shift / gain, weight, least_deg, at_speed, at_s, pose.group[first]
     return Shifts(*(values[kept] for values in turns)), left

@@ -99,6 +99,7 @@ class _Grid:
             runs += [first] * count
             self.of_cell[first:end], done = own + done, done + own[-1] + 1
         self.step, self.level, self.block = map(np.concatenate, (steps, levels, blocks))
+        self.read, self.level = np.isfinite(self.level), np.nan_to_num(self.level)
         self.edges = self.block.searchsorted(np.arange(len(runs) + 1))
         self.runs = np.array(runs)
         speeds = np.bincount(self.block, self._posed(None).speed_deg_per_s) / np.diff(self.edges)
@@ -134,7 +135,7 @@ class _Grid:
         pose, left = self._posed(path), self.level
         known = self.motion.steady(pose)  # the other readings may fit only at another offset
         if path is not None:
-            shape = spectrum.take(places(pose, spectrum.shape[1]))
+            shape = spectrum.take(places(pose, spectrum.shape[1])) * self.read
             cross, squares = (np.bincount(self.block, shape * v) for v in (left, shape))
             left = left - _gain(cross, squares)[self.block] * shape
         left = left * known
@@ -234,7 +235,8 @@ class _Grid:
     ) -> np.ndarray:
         """Return the block's score for each row of the table, at each lag."""
         own = slice(self.edges[block], self.edges[block + 1])
-        level, weight = self.level[own].astype(np.float32), weight[own].astype(np.float32)
+        level = self.level[own].astype(np.float32)
+        weight = (weight[own] * self.read[own]).astype(np.float32)
         first = self.step[own.start] - self.reach
         window = slice(first, first + len(level) + 2 * self.reach)
         shape = table.take(place[window], axis=1)
@@ -242,7 +244,10 @@ class _Grid:
         gain = _gain(cross, squares)
         scores = gain * (2 * cross - gain * squares)
         if (unknown := self.pose.group[window] < 0).any():  # neither for nor against a lag
-            scores += model.explained * _slid(unknown.astype(np.float32), weight * level**2)
+            hidden, every = _slid(unknown.astype(np.float32), weight * level**2), weight @ level**2
+            # A block that fits poorly must not gain by a lag that moves it out of the log.
+            own_share = (scores / (np.maximum(every - hidden, every / 4) + 1e-9)).max()
+            scores += min(model.explained, own_share) * hidden
         return np.asarray(scores / np.float32(2 * model.variance))
 
     def _prior(self) -> np.ndarray:
@@ -269,13 +274,13 @@ class _Grid:
 
 
 def _evenly(step: Ints, level: Floats) -> Floats:
-    """Return the mean level at every step. A gap is filled with zeros, which fit anything."""
+    """Return the mean level at every step, or NaN in a gap."""
     count = np.bincount(step)
     seen, every = np.flatnonzero(count), np.arange(len(count))
     even = np.interp(every, seen, np.bincount(step, level)[seen] / count[seen])
     if len(seen) > 1:
         gaps = np.diff(seen, append=seen[-1])
-        even[(gaps[(count > 0).cumsum() - 1] > 3 * np.median(gaps)) & (count == 0)] = 0
+        even[(gaps[(count > 0).cumsum() - 1] > 3 * np.median(gaps)) & (count == 0)] = np.nan
     return np.asarray(even)
 
 

@@ -10,6 +10,7 @@ from hornsounder.core.units import Bools, Floats, Ints
 CELLS_PER_BEAM = 6
 SECTORS = 12  # into which a folded spectrum divides
 STEADY_SHARE = 0.85  # of the top speed
+_MOVING_SHARE = 0.2
 _MOST_TICKS = 8_000_000  # an hour at 300 RPM has half as many
 _SPEED_TICKS = 10  # to either side, so that rounded angles hardly move a speed
 _WIDEST_DEG = 20.0  # a wider beam gets the same ticks
@@ -18,6 +19,7 @@ _BINS_PER_BEAM = 20
 _SMOOTHING_BEAMS = 0.17
 _FLOOR_SHARE = 2e-3  # of the peak
 _LEAST_CELLS = 20
+_LEAST_LIKENESS = 0.6  # of turns as they lie, over that at their best rotation
 
 
 class Cells(NamedTuple):
@@ -101,6 +103,34 @@ class Motion:
         total, count = np.fft.irfft(np.fft.rfft(sums.reshape(2, -1, bins)) * kernel)
         mean = total / (count + 1e-4 * count.max() + 1e-300)
         return np.fft.irfft(np.fft.rfft(mean) * (2 - kernel))  # which restores the lobe's width
+
+    def repeats(self, time_s: Floats, level: Floats) -> bool:
+        """Return whether no rotation makes each turn much more like the next, or each way.
+
+        At a wrong rate, a lobe comes round to the same few angles, and so passes for several.
+        """
+        pose, bins = self.at(time_s), round(720 / min(self.beamwidth_deg, _WIDEST_DEG))
+        speed, turn = pose.speed_deg_per_s, stretches(pose.angle_deg // 360, pose.group)
+        sector = (pose.angle_deg * (bins / 360) // 1 % bins).astype(np.intp)
+        used = (np.abs(speed) > _MOVING_SHARE * self.top_deg_per_s) & (pose.group >= 0)
+
+        def harmonics(row: Ints, rows: int) -> np.ndarray:
+            total, count = (
+                np.bincount(row * bins + sector, w, rows * bins).reshape(rows, bins)
+                for w in (level * used, used)
+            )
+            means = (total / np.maximum(count, 1))[count.any(axis=1)]
+            return np.fft.rfft(means - means.mean(axis=1, keepdims=True))
+
+        def likeness(one: np.ndarray, other: np.ndarray) -> Floats:
+            return np.fft.irfft((one * other.conj()).sum(axis=0), bins)
+
+        turns, ways = harmonics(turn, turn[-1] + 1), harmonics((speed > 0).astype(np.intp), 2)
+        near, back = likeness(turns[1:], turns[:-1]), likeness(ways[1:], ways[:-1])
+        # One way may have heard nothing, and is then like the other at no rotation.
+        own = likeness(ways[1:], ways[1:])[0] * likeness(ways[:-1], ways[:-1])[0]
+        both = back.max() > _LEAST_LIKENESS * np.sqrt(own)
+        return all(v[0] >= _LEAST_LIKENESS * v.max() for v in [near, back][: 1 + both])
 
 
 def cells_of(runs: Sequence[tuple[Floats, Floats]], tick_s: float) -> Cells | None:
