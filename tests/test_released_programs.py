@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from hornsounder_fw import VERSION
 from support.doc_examples import describe, has_the_figures, mismatches, read_examples
 from support.surface import surface
 
@@ -49,6 +50,7 @@ def released_pages():
 @pytest.mark.timeout(300)
 def test_the_examples_of_its_docs_still_run_and_print_the_same_figures(page, run_examples):
     """Commands that need a board or a person are only parsed."""
+    page = re.sub(r"(?m)^(firmware +pass +)\S+$", rf"\g<1>{VERSION}", page)  # doctor names today's
     examples = read_examples(page.replace(*WIDENED))
     # The demo stands in for the campaign that a person records in the field guide.
     campaigns = ["demo-campaign", "monday"]
