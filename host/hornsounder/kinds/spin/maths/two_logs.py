@@ -37,8 +37,8 @@ _UNKNOWN = "angle-unknown"
 _NO_TURN = "No power was read while the horn turned. Check the logs' times."
 _NO_LAG = (
     "The powers do not show their lag behind the angles.",
-    "For the angle, log a stronger signal and more turns. If the clocks may differ by seconds, "
-    "say by about how much with --lag-ms.",
+    "For the angle, log a stronger signal and more turns, and slow down for a whole turn before "
+    "turning back. If the clocks may differ by seconds, say by about how much with --lag-ms.",
 )
 _ONE_WAY = "The horn turns one way only, which does not show the lag between the logs."
 _NO_ONE_LAG = "No lobe stays in one place from turn to turn, so no one lag may hold throughout."
