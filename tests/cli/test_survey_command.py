@@ -244,7 +244,7 @@ def test_an_unattended_survey_with_unfinished_links_fails(five, sounder):
         (["--rpm", 5], "rpm"),
         (["--sight", "s9"], "no stop 's9'"),
         (["--tx-antenna", "dish"], "dish"),
-        (["--bench", "sim://"], "--rig is for the spinning rig"),
+        (["--bench", "sim://", "--adaptive"], "--adaptive is for a scan"),
         (["--adaptive"], "--adaptive is for a scan"),
         (["--model", "outage"], "no path gain"),
     ],

@@ -10,7 +10,8 @@ FLAGS: Flags = {
     ),
     "angle-unknown": (
         "check",
-        "For the angle, record a stronger signal while the horn turns one way and then back.",
+        "For the angle, record a stronger signal at 120 RPM or more, while the horn turns one way "
+        "and then back.",
     ),
     "receiver-averaging": ("check", "Shorten the receiver's averaging, or turn more slowly."),
     "readings-slipped": (
