@@ -59,16 +59,26 @@ def test_gaps_between_sweeps_cost_their_turns_and_are_counted(tmp_path):
     assert "turns-left-out" in link.flags
 
 
-@pytest.mark.parametrize("after_s", [3.1, 4.7])  # the horn reverses from 2 s to 5.5 s
-def test_readings_lost_unannounced_in_the_reversal_give_no_wrong_angle(tmp_path, after_s):
+@pytest.mark.parametrize(
+    ("after_s", "lost", "block_s", "rpm"),
+    [
+        (3.1, slice(70, 110), 0.1, 120),  # the horn reverses from 2 s to 5.5 s
+        (4.5, slice(1390, 1497), 1.0, 120),
+        (4.5, slice(1100, 1733), 1.0, 60),  # as much as a wrong rate would lose
+        (4.0, slice(13, 37), 0.1, 60),  # just as it begins to slow
+    ],
+)
+def test_readings_lost_unannounced_in_the_reversal_leave_the_angle_right(
+    tmp_path, after_s, lost, block_s, rpm
+):
     def lose_once(block):
         platform.scene.fault = None
-        return replace(block, power_dbm=np.delete(block.power_dbm, slice(70, 110)))
+        return replace(block, power_dbm=np.delete(block.power_dbm, lost))
 
-    platform = Platform(tmp_path, fault=lose_once, fault_s=after_s)
-    link = platform.acquire()
-    assert link.aoa_deg is None or off_deg(link.aoa_deg, AOA_DEG) < 2 * link.aoa_uncertainty_deg < 6
-    assert link.path_gain_db == pytest.approx(GAIN_DB, abs=0.1)
+    platform = Platform(tmp_path, fault=lose_once, fault_s=after_s, block_s=block_s)
+    link = platform.acquire(rpm=rpm, seconds=480 / rpm)
+    assert_true(link)
+    assert "readings-slipped" not in link.flags
 
 
 def test_noise_alone_is_a_limit_and_unknown_noise_is_flagged_until_the_site_s_is_recorded(tmp_path):

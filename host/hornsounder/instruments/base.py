@@ -33,7 +33,7 @@ class Clock:
     """The time by which drivers wait. A simulated bench has one of its own, which never waits."""
 
     def now_s(self) -> float:
-        return time.monotonic()
+        return time.perf_counter()  # on Windows, monotonic() may move in steps of 16 ms
 
     def wait(self, seconds: float, unless: threading.Event | None = None) -> None:
         """Block for that long, or until the event is set."""

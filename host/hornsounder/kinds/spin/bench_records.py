@@ -8,7 +8,6 @@ import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _BLOCK = struct.Struct("<IdddB")  # its number, its arrival, its rate, its noise
 _STAMP = struct.Struct("<dII")  # the host's time, the board's ticket, and its samples so far
 _AFTER_GAP, _OVERLOADED, _OFF_TUNE = 1, 2, 4
 _SLOWEST_STAMP_S, _WRONG_RATE = 0.1, 0.01  # beyond any computer's delay, and any crystal's error
-_LEAST_LOSS_S = 0.004
+_LEAST_LOSS_S, _COMPARED_S = 0.002, 4.0  # in which a crystal drifts by less than that
 _Block = tuple[float, float, float, int, Floats]  # the fields after its number, and its powers
 
 
@@ -75,9 +74,9 @@ def read_stream(capture: Capture, reversals_s: Sequence[tuple[float, float]] = (
     stated_dbm = [block[2] for blocks in groups for block in blocks if not math.isnan(block[2])]
     runs, noise_mw = [], float(from_db(np.array(stated_dbm)).mean()) if stated_dbm else 0.0
     spans_s: dict[int, list[tuple[float, float]]] = {_OVERLOADED: [], _OFF_TUNE: []}
+    for span_s in reversals_s:
+        groups = [part for blocks in groups for part in _around_loss(blocks, *span_s)]
     rate_error = max((_rate_error(*_times_s(blocks)) for blocks in groups), key=abs, default=0.0)
-    if not rate_error:
-        groups = [part for blocks in groups for part in _between_losses(blocks, reversals_s)]
     for blocks in groups:
         arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
         edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
@@ -98,23 +97,30 @@ def _times_s(blocks: list[_Block]) -> tuple[Floats, Floats]:
     return np.array(arrivals_s), np.cumsum([*map(len, powers_dbm)]) / rate_hz
 
 
-def _between_losses(
-    blocks: list[_Block], spans_s: Sequence[tuple[float, float]]
-) -> list[list[_Block]]:
-    """Split a run where readings were lost unannounced, and leave out the block that lost them.
+def _around_loss(blocks: list[_Block], start_s: float, end_s: float) -> list[list[_Block]]:
+    """Split a run that lost readings unannounced in a reversal, without the blocks that lost them.
 
     A busy computer delays some blocks, but a loss delays all that follow. In the reversal, the
     readings themselves cannot tell a loss from another angle.
     """
     arrivals_s, ends_s = _times_s(blocks)
-    delays_s = arrivals_s - ends_s
-    least_s = np.minimum.accumulate(delays_s[::-1])[::-1]  # of a block and all after it
-    clear_s = max(_LEAST_LOSS_S, 3 * float(np.median(delays_s - least_s)))
-    lasts = (ends_s < ends_s[-1] - 1) & (np.arange(len(blocks)) < len(blocks) - 5)
-    steps = np.flatnonzero((np.diff(least_s, prepend=least_s[0]) > clear_s) & lasts).tolist()
-    lost = [n for n in steps if any(start < arrivals_s[n] < end for start, end in spans_s)]
-    parts = (blocks[start + 1 : end] for start, end in pairwise([-1, *lost, len(blocks)]))
-    return list(filter(None, parts))
+    delays_s, begun_s = arrivals_s - ends_s, arrivals_s - np.diff(ends_s, prepend=0)
+    before_s = delays_s[(start_s - _COMPARED_S < arrivals_s) & (arrivals_s <= start_s)]
+    after_s = delays_s[(end_s <= begun_s) & (begun_s < end_s + _COMPARED_S)]
+    if not (count := min(len(before_s), len(after_s))):
+        return [blocks]
+    # The least of n delays scatters by about 1/n of one's.
+    jitter_s = float(np.median(after_s) - after_s.min())
+    clear_s = max(_LEAST_LOSS_S, 6 * jitter_s / count)
+    if (lost_s := after_s.min() - before_s.min()) < clear_s:
+        return [blocks]
+    first, last = (
+        np.flatnonzero(((delays_s < before_s.min() + more_s) & (begun_s < end_s))[:-1])[-1] + 1
+        for more_s in (min(lost_s / 2, clear_s + 2 * jitter_s), lost_s - clear_s / 2)
+    )
+    if arrivals_s[last] < start_s - 1 or arrivals_s[first] < start_s - _COMPARED_S / 2:
+        return [blocks]  # a loss at speed, or a wrong rate, which are each found in their own way
+    return list(filter(None, [blocks[:first], blocks[last + 1 :]]))
 
 
 def _rate_error(arrivals_s: Floats, ends_s: Floats) -> float:
