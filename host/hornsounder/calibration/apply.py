@@ -178,11 +178,11 @@ class Applied:
         return self.record == datasheet(self.record.freq_ghz)
 
     def findings(
-        self, setup: Setup, recorded_at: str, temperature_c: float | None, ideal: bool = False
+        self, setup: Setup, recorded_at: str, temperature_c: float | None
     ) -> Iterator[Finding]:
         """Yield the findings that are known before a link is recorded."""
         yield from elevation.findings(setup, self.horn, elevation.arrival(setup, self.horn))
-        yield from self.record_findings(setup, recorded_at, temperature_c, ideal)
+        yield from self.record_findings(setup, recorded_at, temperature_c)
 
     def record_findings(
         self, setup: Setup, recorded_at: str, temperature_c: float | None, ideal: bool = False

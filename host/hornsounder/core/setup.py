@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hornsounder.core.labels import polarisation_in
+from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.quantities import declared_in, quantity
 from hornsounder.errors import InputError
 
@@ -170,6 +170,11 @@ _NEVER_NONE = {f.name for f in fields(Setup) if f.default is not None}
 def past_corner(setup: Setup) -> bool:
     """Return whether a link's path turns a corner."""
     return setup.distance_m > (setup.corner_distance_m or math.inf) + AT_THE_CORNER_M
+
+
+def tagged_polarisation(tags: Mapping[str, str]) -> str | None:
+    """Return the polarisation that a tag of that name holds, if it holds one."""
+    return polarisation_in(tags.get(find_key(POLARISATION, tags) or POLARISATION, ""))
 
 
 def plain_value(name: str, value: Any) -> Any:

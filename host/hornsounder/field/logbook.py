@@ -332,10 +332,7 @@ class Logbook:
         names = [other.name for other in stops]
         if stop.name in self.added:
             stops[names.index(stop.name)] = stop
-        elif stop.name not in (
-            *names,
-            *self._sites,
-        ):  # it may since have been written into the route's file
+        elif stop.name not in (*names, *self._sites):  # the route's file may have gained it since
             stops.insert(names.index(before) if before in names else len(stops), stop)
             self.added.append(stop.name)
         self._take_route(msgspec.structs.replace(self.route, stops=stops))

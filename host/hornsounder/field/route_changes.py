@@ -12,9 +12,8 @@ from hornsounder.campaign.routes import Route
 from hornsounder.campaign.routes.files import keep_route, kept_route
 from hornsounder.campaign.routes.route import TRIPOD_HEIGHT_M
 from hornsounder.campaign.store import Campaign
-from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link
-from hornsounder.core.setup import GEOMETRY, POLARISATION, STATED_PATH, Setup
+from hornsounder.core.setup import GEOMETRY, STATED_PATH, Setup, tagged_polarisation
 from hornsounder.core.stated_path import conflicts
 from hornsounder.errors import InputError
 from hornsounder.field.logbook import Logbook
@@ -92,8 +91,8 @@ def _state_tagged_polarisations(logbook: Logbook) -> list[str]:
     for link in logbook.beside:
         assert link.setup
         planned = logbook.route.polarisation_at(logbook.stop(logbook.name_of(link)))
-        tag = link.setup.tags.get(find_key(POLARISATION, link.setup.tags) or "", "")
-        if planned and link.setup.polarisation is None and polarisation_in(tag) == planned:
+        tagged = tagged_polarisation(link.setup.tags)
+        if planned and link.setup.polarisation is None and tagged == planned:
             found.setdefault(planned, []).append(link)
     for name, links in found.items():
         logbook.campaign.correct([link.id or 0 for link in links], polarisation=name)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
+from hornsounder.core.units import wrap_deg
 from hornsounder.errors import RigError
 from hornsounder.instruments.bench_file import Port, Sensor
 
@@ -41,6 +42,15 @@ class Clock:
 
     async def sleep(self, seconds: float) -> None:
         await in_thread(lambda: self.wait(seconds, None))
+
+
+def azimuth_miss_deg(reported_deg: float, target_deg: float) -> float:
+    """Return how far a positioner is past its target.
+
+    Some report -10° as 350°. But an angle outside both ranges means a wound-up cable.
+    """
+    miss_deg = reported_deg - target_deg
+    return wrap_deg(miss_deg) if -180 <= reported_deg <= 360 else miss_deg
 
 
 class Instrument(Protocol):

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hornsounder.core.units import wrap_deg
 from hornsounder.errors import RigError
 from hornsounder.instruments import bench_file
-from hornsounder.instruments.base import Clock, Direction, Positioner, in_thread
+from hornsounder.instruments.base import Clock, Direction, Positioner, azimuth_miss_deg, in_thread
 from hornsounder.instruments.hosting import Hosted
 
 _ANGLES = ("azimuth_deg", "elevation_deg")
@@ -52,8 +51,7 @@ class OwnPositioner(Positioner):
         at_deg, at_tilt_deg = await self._position_deg()
         if at_tilt_deg is None or elevation_deg is None:
             at_tilt_deg = tilt_deg
-        # Some report -10° as 350°. But an angle outside both ranges means a wound-up cable.
-        off_deg = wrap_deg(at_deg - azimuth_deg) if -180 <= at_deg <= 360 else at_deg - azimuth_deg
+        off_deg = azimuth_miss_deg(at_deg, azimuth_deg)
         if max(abs(off_deg), abs(at_tilt_deg - tilt_deg)) > table.tolerance_deg:
             tilts = "" if elevation_deg is None else ", elevation {:g}°"
             raise RigError(

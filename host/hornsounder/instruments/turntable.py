@@ -3,10 +3,16 @@
 import re
 import time
 
-from hornsounder.core.units import wrap_deg
 from hornsounder.errors import RigError
 from hornsounder.instruments import bench_file
-from hornsounder.instruments.base import Direction, Driver, Positioner, once_more_if_late, threaded
+from hornsounder.instruments.base import (
+    Direction,
+    Driver,
+    Positioner,
+    azimuth_miss_deg,
+    once_more_if_late,
+    threaded,
+)
 from hornsounder.instruments.visa import Line
 
 _START_S = 2.0
@@ -40,9 +46,7 @@ class _Turntable(Driver, Positioner):
                 raise RigError(f"The turntable has not reached {azimuth_deg:g}°. Check its cables.")
         self._moving = False
         reached_deg = once_more_if_late(self._position_deg)
-        miss_deg = reached_deg - azimuth_deg
-        if -180 <= reached_deg <= 360:  # it may report -10° as 350°, but never 270° as 630°
-            miss_deg = wrap_deg(miss_deg)
+        miss_deg = azimuth_miss_deg(reached_deg, azimuth_deg)
         if abs(miss_deg) > _WITHIN_DEG:
             raise RigError(
                 f"The turntable stopped at {reached_deg:g}°, not {azimuth_deg:g}°. "

@@ -12,9 +12,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any
 
-Outcome = concurrent.futures.Future[
-    tuple[Any, BaseException | None]
-]  # a result, or what was raised
+Outcome = concurrent.futures.Future[tuple[Any, BaseException | None]]  # a result, or its error
 Frames = list[tuple[FrameType, int]]  # each with its line, the innermost last
 _LAST_CHANCE_S = 0.05  # for an async call that is nearly done, such as the end of a stream
 

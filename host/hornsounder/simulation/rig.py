@@ -401,7 +401,7 @@ class SimTransport(Transport):
         return received
 
     def now_s(self) -> float:
-        return self._lock_step.now_s() if self._zero_s is None else time.monotonic()
+        return self._lock_step.now_s() if self._zero_s is None else super().now_s()
 
     def station(self, bench: str, receiver: str | None) -> "Station | None":
         from hornsounder.simulation.spinning_station import SpinningStation, bench_url_on

@@ -7,14 +7,14 @@ from hornsounder.errors import InputError
 from hornsounder.instruments.bench import Instruments
 from hornsounder.instruments.bench_file import RECEIVER
 from hornsounder.simulation.lock_step import LockStep
-from hornsounder.simulation.rig import options_from_url, url_of
+from hornsounder.simulation.rig import BENCH_ONLY, options_from_url, url_of
 from hornsounder.simulation.station import SimulatedStation
 from hornsounder_sim.bench.site import SiteFaults
 from hornsounder_sim.bench.spinning import RigClock, SpinningSite
 from hornsounder_sim.rig import SimulatedRig
 from hornsounder_sim.world import World
 
-_BENCH_OWN = ("seed", "ideal", "fault", "if_ghz", "lag_ms", "clock_ppm")
+_BENCH_OWN = ("seed", "ideal", "fault", *BENCH_ONLY)
 
 
 def bench_url_on(rig_options: argparse.Namespace, url: str) -> str:

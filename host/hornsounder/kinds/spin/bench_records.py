@@ -78,9 +78,9 @@ def read_stream(capture: Capture, reversals_s: Sequence[tuple[float, float]] = (
         groups = [part for blocks in groups for part in _around_loss(blocks, *span_s)]
     rate_error = max((_rate_error(*_times_s(blocks)) for blocks in groups), key=abs, default=0.0)
     for blocks in groups:
-        arrivals_s, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
-        edges_s = np.cumsum([0, *map(len, powers_dbm)]) / rate_hz
-        edges_s += np.min(arrivals_s - edges_s[1:])  # the block that was least delayed
+        _, (rate_hz, *_), noises_dbm, every_flags, powers_dbm = zip(*blocks, strict=True)
+        arrivals_s, ends_s = _times_s(blocks)
+        edges_s = np.r_[0, ends_s] + np.min(arrivals_s - ends_s)  # by the least delayed block
         # A filter's width may change, so each block's own noise gives way to the mean.
         shifts_mw = np.nan_to_num(noise_mw - from_db(np.array(noises_dbm)))
         power_mw = from_db(np.concatenate(powers_dbm)) + shifts_mw.repeat([*map(len, powers_dbm)])

@@ -25,9 +25,7 @@ from hornsounder.kinds.stepped.maths.plan import Plan
 from hornsounder.rig.driver import Rig
 from hornsounder.rig.messages import Status
 
-_ALL_ROUND = Plan(
-    ((None,), (None,), (None,), (0.0, 180.0))
-)  # a chain's terms for a scanned azimuth
+_ALL_ROUND = Plan(((None,), (None,), (None,), (0.0, 180.0)))  # to the chain, a scanned azimuth
 _EARLY_S = 5.0  # of blocks that wait for the board's first sample, which makes the capture
 _TAIL_S = 0.25  # after the board's last sample, for readings that are on their way
 _AHEAD_S, _AHEAD_SHARE = 3.0, 0.05

@@ -14,7 +14,7 @@ from hornsounder.core import elevation
 from hornsounder.core.link import Link, Links
 from hornsounder.core.options import pick, takes_options
 from hornsounder.core.pattern import Cut
-from hornsounder.core.setup import Setup
+from hornsounder.core.setup import Setup, tagged_polarisation
 from hornsounder.core.transmit_beam import with_transmit_beam
 from hornsounder.core.units import Floats
 from hornsounder.core.verdict import finding
@@ -39,7 +39,6 @@ from hornsounder.kinds.stepped.link_files import (
     check_out,
     link_rows,
     placed,
-    tagged_polarisation,
     write_rows,
 )
 from hornsounder.kinds.stepped.maths import Antenna, Pointings, pointing_gains, reduce_pointings

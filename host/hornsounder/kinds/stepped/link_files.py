@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hornsounder.core.labels import find_key, polarisation_in
 from hornsounder.core.link import Link
-from hornsounder.core.setup import POLARISATION, Setup
+from hornsounder.core.setup import Setup, tagged_polarisation
 from hornsounder.core.units import Floats
 from hornsounder.errors import InputError
 from hornsounder.formats.export_fields import csv_file
@@ -43,10 +42,6 @@ def placed(link: Link, *tables: Table, **given: float) -> Link:
         return replace(link, figures={"distance_m": None, "tags": tags} | link.figures)
     setup = Setup(distance_m=distance_m, polarisation=tagged_polarisation(tags), tags=tags)
     return replace(link, setup=setup)
-
-
-def tagged_polarisation(tags: dict[str, str]) -> str | None:
-    return polarisation_in(tags.get(find_key(POLARISATION, tags) or POLARISATION, ""))
 
 
 def link_rows(
